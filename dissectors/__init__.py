@@ -1,0 +1,1 @@
+"""Bytes in, frames out. Nothing here does I/O, reads a clock, or imports `sniffer` or Textual."""

@@ -1,0 +1,335 @@
+"""BossWiin greenhouse I/O modules. See docs/protocols/eac.md."""
+
+import re
+from collections.abc import Iterator
+
+from dissectors.kit import (
+    NO,
+    REQUEST,
+    RESPONSE,
+    UNKNOWN,
+    Between,
+    Checksum,
+    Command,
+    Const,
+    Delimited,
+    Envelope,
+    Forms,
+    Frame,
+    Message,
+    Pairing,
+    Pattern,
+    Problem,
+    Protocol,
+    Reading,
+    Repeat,
+    Text,
+    problem,
+)
+
+
+class Lines(Delimited):
+    """A group letter is a start only with two hex digits after it."""
+
+    _address = re.compile(rb"[0-9A-Fa-f]{2}|[0-9A-Fa-f]?\Z")
+
+    def extent(self, data: bytes, pos: int) -> int:
+        return super().extent(data, pos) if self._address.match(data, pos + 1) else NO
+
+
+FRAMING = Lines(
+    start=[b"Q", b"C", b"R", b"S", b"U"],
+    end=b"*",
+    checksum=Checksum("sum8", text=True),
+    min_size=6,
+    max_size=1024,
+    likely=lambda wire: wire.rstrip(b"*").isalnum(),
+)
+
+QUERIES = {
+    1: "Get temperature",
+    2: "Get humidity",
+    3: "Get illuminance",
+    4: "Get climate",
+    5: "Get CO2 level",
+    6: "Get conductivity",
+    7: "Get pH",
+    8: "Get dissolved oxygen",
+    9: "Get liquid temperature",
+    10: "Get nutrient solution readings",
+    11: "Get soil moisture",
+    31: "Get concentrate tank level",
+    32: "Get diluted nutrient tank level",
+}
+LOUVRE = {
+    323: "Open louvre to 90 degrees",
+    324: "Open louvre to 75 degrees",
+    325: "Open louvre to 45 degrees",
+    326: "Open louvre to 15 degrees",
+    327: "Close louvre",
+}
+CONTROLS = {
+    301: "Start negative-pressure fan",
+    302: "Stop negative-pressure fan",
+    303: "Soft-start negative-pressure fan",
+    304: "Soft-stop negative-pressure fan",
+    305: "Run exhaust fan at breeze (2 V)",
+    306: "Run exhaust fan at low (4 V)",
+    307: "Run exhaust fan at medium (6 V)",
+    308: "Run exhaust fan at high (8 V)",
+    309: "Run exhaust fan at maximum (10 V)",
+    310: "Stop exhaust fan",
+    311: LOUVRE[325],
+    312: LOUVRE[326],
+    313: LOUVRE[327],
+    **LOUVRE,
+    351: "Start water-curtain pump",
+    352: "Stop water-curtain pump",
+    353: "Open inner shade net",
+    354: "Close inner shade net",
+    355: "Open outer shade net",
+    356: "Close outer shade net",
+    357: "Start heater",
+    358: "Stop heater",
+    359: "Start dehumidifier",
+    360: "Stop dehumidifier",
+    361: "Start ultrasonic fogger",
+    362: "Stop ultrasonic fogger",
+    401: "Switch on all lights",
+    402: "Switch on lights 1 and 2",
+    403: "Switch on lights 3 and 4",
+    404: "Switch on lights 1 and 3",
+    405: "Switch on lights 2 and 4",
+    406: "Switch off all lights",
+    451: "Open water supply valve",
+    452: "Close water supply valve",
+    453: "Open concentrate valve",
+    454: "Close concentrate valve",
+    455: "Open diluted nutrient valve",
+    456: "Close diluted nutrient valve",
+    457: "Start stirrer motor",
+    458: "Stop stirrer motor",
+}
+GET_CONFIGURATION = 851
+SETTINGS = {
+    901: "Set unit to Celsius",
+    902: "Set unit to Fahrenheit",
+    903: "Set lux range A (0-2000 lx)",
+    904: "Set lux range B (2000-20000 lx)",
+    905: "Set lux range D (20000-50000 lx)",
+}
+GROUPS = {"Q": range(1, 301), "C": range(301, 851), "R": range(851, 901), "S": range(901, 1000)}
+LUX_RANGES = {"A": Between(0, 2000), "B": Between(2000, 20000), "D": Between(20000, 50000)}
+OUTCOMES = {"SC": "done", "SS": "done", "SF": "failed", "PKTBI": "not implemented", "UC": "unknown command"}
+RAMPED = range(303, 311)
+RAMP_TIMEOUT_S = 21.0
+"""The inverters ramp 1 V every 2 s, over up to 10 V, and the reply says that the start is complete."""
+
+
+class Outcome(Pattern):
+    def __init__(self, pattern: str, default: str) -> None:
+        super().__init__("outcome", pattern, default=default)
+        self.choices = pattern.split("|")
+
+    def text(self, value: str) -> str:
+        return OUTCOMES[value]
+
+    def describe(self) -> str:
+        return ", ".join(f"{choice} {OUTCOMES[choice]}" for choice in self.choices)
+
+    def review(self, value: str) -> Iterator[Problem]:
+        if value in ("SF", "UC"):
+            yield problem("device_error", f"the module reports: {OUTCOMES[value]}")
+
+
+def _id(name: str, hidden: bool = False) -> Pattern:
+    return Pattern(name, r"\d{3}", int, "{:03}".format, default=1, hidden=hidden)
+
+
+UNIT = Pattern("temperature_unit", "[CF]", default="C")
+LUX_RANGE = Pattern("lux_range", "[ABD]", default="B")
+TEMPERATURE = [
+    UNIT,
+    Pattern(
+        "temperature",
+        r"[PN]\d+",
+        lambda text: int(text[1:]) * (-1 if text[0] == "N" else 1),
+        lambda degrees: f"{'N' if degrees < 0 else 'P'}{abs(degrees):02}",
+    ),
+]
+HUMIDITY = Pattern("humidity", r"H\d+", lambda text: int(text[1:]), "H{:02}".format, unit="%", valid=range(101))
+ILLUMINANCE = [LUX_RANGE, Pattern("illuminance", r"\d+", int, "{:04}".format, default=2000, unit="lx")]
+
+
+class Head(Message):
+    framing = FRAMING
+    fields_desc = [
+        Pattern("group", "[QCRSU]", default="Q", hidden=True),
+        Pattern("module", "[0-9A-Fa-f]{2}", lambda text: int(text, 16), "{:02X}".format, hidden=True),
+    ]
+
+
+class Request(Head):
+    fields_desc = [_id("opcode", hidden=True)]
+
+
+class GetTemperature(Head):
+    fields_desc = [UNIT, Const("opcode", b"001")]
+    says = "Get temperature in °{temperature_unit}"
+
+
+class GetIlluminance(Head):
+    fields_desc = [LUX_RANGE, Const("opcode", b"003")]
+    says = "Get illuminance in range {lux_range}"
+
+
+class Readings(Head):
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        values, words = reading.values, []
+        if "temperature" in values:
+            words.append(f"temperature {values['temperature']} °{values['temperature_unit']}")
+        if "humidity" in values:
+            words.append(f"humidity {reading['humidity']}")
+        if "illuminance" in values:
+            words.append(f"illuminance {reading['illuminance']}")
+            if values["illuminance"] not in (valid := LUX_RANGES[values["lux_range"]]):
+                limits = f"range {values['lux_range']} is {valid.low} to {valid.high} lx"
+                reading.flag("out_of_range", f"illuminance is {reading['illuminance']}; {limits}")
+        return ", ".join(words)
+
+
+class Temperature(Readings):
+    fields_desc = [*TEMPERATURE]
+
+
+class Humidity(Readings):
+    fields_desc = [HUMIDITY]
+
+
+class Illuminance(Readings):
+    fields_desc = [*ILLUMINANCE]
+
+
+class Climate(Readings):
+    fields_desc = [*TEMPERATURE, HUMIDITY, *ILLUMINANCE]
+
+
+class Reserved(Head):
+    fields_desc = [Outcome("PKTBI", "PKTBI")]
+    says = "{request}: {outcome}"
+
+
+class Result(Request):
+    group = "C"
+    fields_desc = [Outcome("SC|SS|SF|PKTBI", "SC")]
+    says = "{name}: {outcome}"
+
+
+class NotUnderstood(Reserved):
+    group = "U"
+    fields_desc = [Outcome("UC", "UC")]
+
+
+class Configuration(Head):
+    group = "R"
+    fields_desc = [Repeat("ids", _id("id"))]
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        names = CONTROLS | SETTINGS
+        states = [f"{code:03} ({names[code]})" if code in names else f"{code:03}" for code in reading.values["ids"]]
+        return "configuration: " + (", ".join(states) or "empty")
+
+
+class Other(Head):
+    fields_desc = [Text("body")]
+
+
+READINGS = {1: Temperature, 2: Humidity, 3: Illuminance, 4: Climate}
+QUERY_FORMS: dict[int, Forms] = {1: (Request, GetTemperature), 3: (Request, GetIlluminance)}
+
+# What the layout of a body tells: its kind, and the command where it names one. The first match counts.
+BODIES = [
+    (re.compile(pattern), kind)
+    for pattern, kind in [
+        (rb"U...*", RESPONSE),
+        (rb"R..(851)", REQUEST),
+        (rb"R..(\d{3})", UNKNOWN),  # or a list of one ID
+        (rb"R..(?:\d{3})*", RESPONSE),
+        (rb"...(\d{3})", REQUEST),
+        (rb"Q..[CF](001)", REQUEST),
+        (rb"Q..[ABD](003)", UNKNOWN),  # or 3 lx
+        (rb"...(\d{3})(?:S[CSF]|PKTBI)", RESPONSE),
+        (rb"...(?:[CF][PN]\d.*|[HABD]\d+|PKTBI)", RESPONSE),
+    ]
+]
+# The readings that answer each query. Without this a late reply would be taken for the next query's.
+ANSWERS = {1: rb"[CF][PN]\d+", 2: rb"H\d+", 3: rb"[ABD]\d+", 4: rb"[CF][PN]\d+H\d+[ABD]\d+"}
+
+
+class EacPairing(Pairing):
+    responses_name_command = False
+
+    def answers(self, request: Frame, response: Frame) -> bool:
+        if response.wire[0] == ord("U"):
+            return True
+        if response.wire[0] != request.wire[0] or not super().answers(request, response):
+            return False
+        body = response.wire[3:-3]
+        fitting = [code for code, pattern in ANSWERS.items() if re.fullmatch(pattern, body)]
+        return not fitting or request.command not in ANSWERS or request.command in fitting or response.check == "bad"
+
+    def reads_as_answer(self, request: Frame, frame: Frame) -> bool:
+        if frame.wire[0] != request.wire[0]:
+            return False
+        if frame.wire[0] == ord("R"):
+            return request.command == GET_CONFIGURATION
+        if frame.command == 3:  # a copy of B003 or D003 is a retry: 3 lx is not in those ranges
+            return request.command == 3 and (frame.wire != request.wire or frame.wire[3] == ord("A"))
+        return frame.wire != request.wire
+
+
+class Eac(Protocol):
+    name = "eac"
+    title = "BossWiin greenhouse I/O modules"
+    baud = 9600
+    framing = FRAMING
+    pairing = EacPairing
+    commands = [
+        *(
+            Command(
+                code,
+                name,
+                QUERY_FORMS.get(code, Request),
+                (READINGS[code], Reserved) if code in READINGS else (Reserved, Temperature, Other),
+            )
+            for code, name in QUERIES.items()
+        ),
+        *(
+            Command(code, name, Request, Result, RAMP_TIMEOUT_S if code in RAMPED else None)
+            for code, name in CONTROLS.items()
+        ),
+        Command(GET_CONFIGURATION, "Get configuration", Request, Configuration),
+        *(Command(code, name, Request, Result) for code, name in SETTINGS.items()),
+    ]
+    other_forms = (NotUnderstood,)
+    unlisted = Command(0, "Command", Other, (*READINGS.values(), Reserved, Result, Configuration, Other))
+
+    def envelope(self, content: bytes) -> Envelope:
+        address = int(content[1:3], 16)
+        for body, kind in BODIES:
+            if found := body.fullmatch(content):
+                return kind, address, int(found[1]) if found.lastindex else None
+        return UNKNOWN, address, None
+
+    def command_of(self, frame: Frame) -> Command | None:
+        """An ID is a command only under its own group letter."""
+        letter = chr((frame.asked or frame).wire[0])
+        return self.by_code.get(frame.command) if frame.command in GROUPS.get(letter, ()) else None
+
+    def forms(self, frame: Frame, command: Command) -> Forms:
+        return (NotUnderstood,) if frame.wire[0] == ord("U") else super().forms(frame, command)
+
+    def command_text(self, code: int | str) -> str:
+        return f"{code:03}"

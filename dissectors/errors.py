@@ -1,0 +1,2 @@
+class OptionError(ValueError):
+    """The user named a protocol, option or value that does not exist."""

@@ -1,0 +1,179 @@
+"""Locker HMI with digital I/O and an RFID reader. See docs/protocols/hmi.md."""
+
+from dissectors.kit import (
+    CONTROL,
+    EVENT,
+    REQUEST,
+    RESPONSE,
+    ByLength,
+    Bytes,
+    Checksum,
+    Code,
+    Command,
+    Const,
+    Envelope,
+    Forms,
+    Frame,
+    Int,
+    Message,
+    Pairing,
+    Peek,
+    Positions,
+    Protocol,
+    Reading,
+    Variants,
+)
+
+FROM_HOST, FROM_HMI = b"\xfc", b"\xfd"
+READ_RFID = 0x03
+RFID_GRACE_S = 0.5
+"""A reader that finds no card answers just after the time-out that it was given."""
+
+# Frame sizes by tag and command. The document sets no upper bounds; these only decide which of two overlapping
+# candidates is believed.
+LIKELY_SIZES = {
+    b"\xfc\x00": range(4, 5),
+    b"\xfd\x00": range(4, 5),
+    b"\xfc\x01": range(5, 37),
+    b"\xfd\x01": range(5, 6),
+    b"\xfc\x02": range(5, 6),
+    b"\xfd\x02": range(6, 38),
+    b"\xfc\x03": range(5, 6),
+    b"\xfd\x03": range(5, 70),
+}
+
+FRAMING = ByLength(
+    start=(FROM_HOST, FROM_HMI),
+    length_at=1,
+    min_size=4,
+    checksum=Variants("checksum", {"all": Checksum("lrc"), "header": Checksum("lrc", stop=3)}),
+    likely=lambda wire: wire[1] in LIKELY_SIZES.get(wire[0:3:2], ()),
+)
+
+RESULT = Code("result", {0: "done", 1: "failed"}, ok={0})
+PORT = Code("port", {0: "inputs", 1: "outputs"})
+CHANNELS = [Peek(Bytes("bitmap")), Positions("channels")]
+
+
+class Request(Message):
+    framing = FRAMING
+    fields_desc = [Const("tag", FROM_HOST), Int("length", hidden=True), Int("opcode", hidden=True)]
+
+
+class Response(Request):
+    fields_desc = [Const("tag", FROM_HMI)]
+
+
+class Ping(Request):
+    pass
+
+
+class Pong(Response):
+    says = "Ping: alive"
+
+
+class SetOutputs(Request):
+    opcode = 0x01
+    fields_desc = [*CHANNELS]
+    says = "Set outputs on: {channels}"
+
+
+class OutputsSet(Response):
+    opcode = 0x01
+    fields_desc = [RESULT]
+    says = "{request}: {result}"
+
+
+class GetState(Request):
+    opcode = 0x02
+    fields_desc = [PORT]
+    says = "Get state of {port}"
+
+
+class State(Response):
+    opcode = 0x02
+    fields_desc = [PORT, *CHANNELS]
+    says = "{port} on: {channels}"
+    repeats = ("port",)
+
+
+class ReadRfid(Request):
+    opcode = READ_RFID
+    fields_desc = [Int("timeout", unit="s")]
+    says = "Read RFID, waiting up to {timeout}"
+
+
+class Rfid(Response):
+    opcode = READ_RFID
+    fields_desc = [RESULT, Bytes("card")]
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        return f"Read RFID: {reading['result']}" if reading.values["result"] else f"card {reading['card']}"
+
+
+class OtherRequest(Request):
+    fields_desc = [Bytes("data")]
+
+
+class OtherResponse(Response):
+    fields_desc = [Bytes("data")]
+
+
+class Indication(OtherResponse):
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        reading.name = reading.name.replace("Command", "Indication")
+        return super().explain(reading)
+
+
+class IndicationAck(Request):
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        reading.name = reading.name.replace("Command", "Indication") + " acknowledged"
+        return reading.name
+
+
+class HmiPairing(Pairing):
+    """Indications have no documented tags or commands, so they are known by their place in the conversation."""
+
+    _indication: Frame | None = None
+
+    def add(self, frame: Frame) -> None:
+        event = self._indication
+        if event and frame.kind == REQUEST and len(frame.wire) == 4 and frame.command == event.command:
+            frame.kind, self._indication = CONTROL, None
+        super().add(frame)
+
+    def unasked(self, response: Frame) -> None:
+        if response.command in self.protocol.by_code or response.check == "bad":
+            super().unasked(response)
+        else:
+            response.kind, self._indication = EVENT, response
+
+    def timeout_s(self, request: Frame) -> float:
+        if request.command == READ_RFID and len(request.wire) == 5:
+            return max(request.wire[3] + RFID_GRACE_S, self.protocol.timeout_s)
+        return self.protocol.timeout_s
+
+
+class Hmi(Protocol):
+    name = "hmi"
+    title = "Locker HMI with digital I/O and an RFID reader"
+    framing = FRAMING
+    pairing = HmiPairing
+    commands = [
+        Command(0x00, "Ping", Ping, Pong),
+        Command(0x01, "Set outputs", SetOutputs, OutputsSet),
+        Command(0x02, "Get I/O state", GetState, State),
+        Command(READ_RFID, "Read RFID", ReadRfid, Rfid),
+    ]
+    unlisted = Command(0, "Command", OtherRequest, OtherResponse)
+
+    def envelope(self, content: bytes) -> Envelope:
+        return REQUEST if content.startswith(FROM_HOST) else RESPONSE, None, content[2]
+
+    def forms(self, frame: Frame, command: Command) -> Forms:
+        if frame.kind in (EVENT, CONTROL):
+            return (Indication,) if frame.kind == EVENT else (IndicationAck,)
+        return super().forms(frame, command)

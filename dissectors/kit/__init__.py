@@ -1,0 +1,80 @@
+"""What a protocol is written with. The built-in protocols use nothing else; see docs/dissectors.md."""
+
+from dissectors.kit.checksums import Checksum
+from dissectors.kit.escaping import DLE, HDLC, SLIP, Escaped
+from dissectors.kit.fields import (
+    Between,
+    Bytes,
+    Code,
+    Const,
+    Count,
+    Flags,
+    Int,
+    Mismatch,
+    Node,
+    Pattern,
+    Positions,
+    Scaled,
+    Sized,
+    Text,
+    Value,
+)
+from dissectors.kit.frame import CONTROL, EVENT, REQUEST, RESPONSE, UNKNOWN, Frame, Problem, problem
+from dissectors.kit.framing import MORE, NO, ByLength, Delimited, Framing
+from dissectors.kit.groups import Group, Maybe, Peek, Repeat
+from dissectors.kit.message import Message, Reading
+from dissectors.kit.pairing import Pairing
+from dissectors.kit.protocol import Command, Envelope, Forms, Option, Protocol
+from dissectors.kit.variants import Variants
+from dissectors.text import plural, runs
+
+__all__ = [
+    "CONTROL",
+    "DLE",
+    "EVENT",
+    "HDLC",
+    "MORE",
+    "NO",
+    "REQUEST",
+    "RESPONSE",
+    "SLIP",
+    "UNKNOWN",
+    "Between",
+    "ByLength",
+    "Bytes",
+    "Checksum",
+    "Code",
+    "Command",
+    "Const",
+    "Count",
+    "Delimited",
+    "Envelope",
+    "Escaped",
+    "Flags",
+    "Forms",
+    "Frame",
+    "Framing",
+    "Group",
+    "Int",
+    "Maybe",
+    "Message",
+    "Mismatch",
+    "Node",
+    "Option",
+    "Pairing",
+    "Pattern",
+    "Peek",
+    "Positions",
+    "Problem",
+    "Protocol",
+    "Reading",
+    "Repeat",
+    "Scaled",
+    "Sized",
+    "Text",
+    "Value",
+    "Variants",
+    "plural",
+    "problem",
+    "runs",
+]

@@ -1,0 +1,214 @@
+"""Framings: where a frame ends, and how its content is wrapped for the wire.
+
+A frame's *content* is all that comes before its checksum and end marker, start marker included, with any escaping
+undone. Offsets in it are therefore those of the vendor's table. A framing looks at one position at a time and
+keeps no stream state; `scanner` walks the stream.
+"""
+
+import re
+import struct
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+from dissectors.kit.checksums import Checksum
+from dissectors.kit.variants import Variants
+
+NO = 0
+"""No frame starts here."""
+MORE = -1
+"""Only more bytes can tell."""
+
+Span = tuple[int, int]
+
+
+class Framing:
+    """What all framings share. A subclass gives `extent`.
+
+    `likely` sees a candidate, as much of it as has arrived, and says whether it looks like the documented traffic.
+    An unlikely frame is accepted only among bytes that no likely one claims, which is how a weak checksum is kept
+    from swallowing good frames. What it rejects, it must still reject with more bytes.
+    """
+
+    literals: Mapping[bytes, str] = {}
+    """Whole frames with no checksum, such as an ACK, and their names."""
+    junk_size = 256
+    """The most bytes in one row of junk."""
+
+    def __init__(
+        self,
+        *,
+        start: bytes | Sequence[bytes] = b"",
+        end: bytes = b"",
+        checksum: Checksum | Variants | None = None,
+        min_size: int = 1,
+        max_size: int = 256,
+        likely: Callable[[bytes], bool] | None = None,
+        timeout_s: float = 1.0,
+    ) -> None:
+        self.starts = (start,) if isinstance(start, bytes) else tuple(start)
+        self.end = end
+        self.checksum = checksum
+        self.min_size, self.max_size = min_size, max_size
+        self.likely = likely
+        self.timeout_s = timeout_s
+        self._checksum_size = checksum.size if checksum else 0
+        self._tail = self._checksum_size + len(end)
+        firsts = {marker[:1] for marker in (*self.starts, *self.literals)}
+        self.opening = re.compile(b"|".join(map(re.escape, sorted(firsts))))
+        self.weak = checksum is not None and checksum.width == 1 and b"" not in firsts
+        """Whether a cut frame can pass by borrowing bytes from the next."""
+
+    # Finding frames
+
+    def extent(self, data: bytes, pos: int) -> int:
+        """Where a frame starting at `pos` would end (possibly past the data), or NO, or MORE."""
+        raise NotImplementedError
+
+    def match(self, data: bytes, pos: int, previous: bytes, final: bool) -> int:
+        """The end of the good, likely frame at `pos`, or NO, or MORE.
+
+        `previous` is the last frame on the line. With `final`, no more bytes will be waited for.
+        """
+        end = self.extent(data, pos)
+        if end <= 0:
+            return end
+        wire = data[pos:end]
+        if self.likely and len(wire) >= self.min_size and not self.likely(wire):
+            return NO
+        if end > len(data):
+            return MORE
+        return end if self.verify(wire) else NO
+
+    def resume(self, data: bytes, pos: int) -> int:
+        """The next place worth trying after a failure at `pos`."""
+        found = self.opening.search(data, pos + 1)
+        return found.start() if found else len(data)
+
+    def salvage(self, gap: bytes, clean_start: bool, clean_end: bool) -> Iterator[Span]:
+        """Good but unlikely frames among unclaimed bytes. A clean edge borders on a frame or on silence."""
+        pos = 0
+        while self.likely and pos < len(gap):
+            end = self.extent(gap, pos)
+            if 0 < end <= len(gap) and self.verify(gap[pos:end]):
+                yield pos, end
+                pos = end
+            else:
+                pos = self.resume(gap, pos)
+
+    def learn(self, wire: bytes) -> None:
+        """A frame that `salvage` found has been accepted. Only a framing that `for_side` made may keep a note."""
+
+    def shape(self, gap: bytes, pos: int, previous: bytes) -> int:
+        """The end of a damaged frame at `pos` (past the gap if it is cut short), or NO."""
+        end = self.extent(gap, pos)
+        if end <= 0:
+            return NO
+        fills_gap = pos == 0 and end == len(gap)
+        return end if fills_gap or not self.likely or self.likely(gap[pos:end]) else NO
+
+    def for_side(self, side: str | None) -> "Framing":
+        """The framing for a line that carries only what `host` or `device` sends (None: both, or unknown)."""
+        return self
+
+    def _marker(self, data: bytes, pos: int) -> int:
+        """The end of the start marker at `pos`, or MORE, or -2 if there is none."""
+        for marker in self.starts:
+            if data.startswith(marker, pos):
+                return pos + len(marker)
+            if len(data) - pos < len(marker) and marker.startswith(data[pos:]):
+                return MORE
+        return -2
+
+    # Unwrapping and wrapping
+
+    def content(self, wire: bytes) -> bytes:
+        return wire[: len(wire) - self._tail]
+
+    def found(self, wire: bytes) -> bytes:
+        """The checksum as the frame carries it."""
+        return wire[len(wire) - self._tail : len(wire) - len(self.end)]
+
+    def verify(self, wire: bytes) -> bool:
+        return self.checksum is None or self.checksum.verify(self.content(wire), self.found(wire))
+
+    def offsets(self, wire: bytes) -> Sequence[int]:
+        """Where on the wire each content byte starts, and where the last one ends."""
+        return range(len(wire) - self._tail + 1)
+
+    def trailer(self, wire: bytes) -> dict[str, Span]:
+        """Where on the wire the checksum and the end marker are."""
+        end = len(wire) - len(self.end)
+        return {"checksum": (self.offsets(wire)[-1], end), "end": (end, len(wire))}
+
+    def wrap(self, content: bytes) -> bytes:
+        return content + self._expected(content) + self.end
+
+    def _expected(self, content: bytes) -> bytes:
+        return self.checksum.expected(content) if self.checksum else b""
+
+
+class ByLength(Framing):
+    """A length field (`struct` format `length`, at offset `length_at`) plus `overhead` gives the frame's size.
+
+    Without `length_at`, every frame is `overhead` bytes long.
+    """
+
+    def __init__(
+        self,
+        *,
+        start: bytes | Sequence[bytes] = b"",
+        length_at: int | None = None,
+        length: str = "B",
+        overhead: int = 0,
+        end: bytes = b"",
+        checksum: Checksum | Variants | None = None,
+        min_size: int = 1,
+        max_size: int | None = None,
+        likely: Callable[[bytes], bool] | None = None,
+    ) -> None:
+        self._length_at, self._overhead = length_at, overhead
+        self._length = struct.Struct(length if length[0] in "<>" else ">" + length)
+        header = 0 if length_at is None else length_at + self._length.size
+        super().__init__(
+            start=start,
+            end=end,
+            checksum=checksum,
+            min_size=max(min_size, header + len(end) + (checksum.size if checksum else 0)),
+            max_size=max_size or overhead + (255 if self._length.size == 1 else 4096),
+            likely=likely,
+        )
+
+    def extent(self, data: bytes, pos: int) -> int:
+        if not data.startswith(self.starts, pos):
+            return MORE if self._marker(data, pos) == MORE else NO
+        size = self._overhead
+        if self._length_at is not None:
+            if pos + self._length_at + self._length.size > len(data):
+                return MORE
+            size += self._length.unpack_from(data, pos + self._length_at)[0]
+        if not self.min_size <= size <= self.max_size:
+            return NO
+        end = pos + size
+        return end if end > len(data) or data.endswith(self.end, pos, end) else NO
+
+    def wrap(self, content: bytes) -> bytes:
+        size = len(content) + self._tail
+        if size > self.max_size:
+            raise ValueError(f"a frame of {size} bytes is longer than the {self.max_size} that the protocol allows")
+        if self._length_at is not None:
+            length = self._length.pack(size - self._overhead)
+            content = content[: self._length_at] + length + content[self._length_at + len(length) :]
+        return super().wrap(content)
+
+
+class Delimited(Framing):
+    """A frame runs from a start marker to the first end marker, with the checksum just before that."""
+
+    def extent(self, data: bytes, pos: int) -> int:
+        body = self._marker(data, pos)
+        if body < 0:
+            return MORE if body == MORE else NO
+        found = data.find(self.end, body, pos + self.max_size)
+        if found < 0:
+            return len(data) + 1 if len(data) - pos < self.max_size else NO
+        end = found + len(self.end)
+        return end if end - pos >= self.min_size and found - body >= self._checksum_size else NO

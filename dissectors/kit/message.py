@@ -1,0 +1,105 @@
+"""A message is a scapy Packet that lays out a frame's content, and says in words what it means."""
+
+from collections.abc import Iterable
+from typing import ClassVar
+
+from scapy.packet import Packet
+
+from dissectors.kit.frame import Frame, Problem, problem
+from dissectors.kit.framing import Framing
+from dissectors.kit.reader import Reader, Values
+
+
+class Reading:
+    """What a frame says. `Message.explain` may change its values and flag problems."""
+
+    __slots__ = ("frame", "message", "name", "problems", "summary", "values")
+
+    def __init__(self, frame: Frame, name: str) -> None:
+        self.frame: Frame | None = frame
+        self.name = self.summary = name
+        self.message: type[Message] | None = None
+        self.values: Values = {}
+        self.problems: tuple[Problem, ...] = ()
+
+    def flag(self, code: str, message: str, severity: str | None = None) -> None:
+        self.problems += (problem(code, message, severity),)
+
+    @property
+    def request(self) -> "Reading | None":
+        """The reading of the request, unless that is missing or damaged: nothing is read through a damaged one."""
+        asked = self.frame.asked if self.frame else None
+        return asked.reading if asked and asked.check != "bad" else None
+
+    @property
+    def asked(self) -> Values:
+        """The values of the request, as far as they are known."""
+        request = self.request
+        return request.values if request else {}
+
+    def expect_repeated(self, names: Iterable[str]) -> None:
+        """Flag the values that a response should repeat from its request, and does not."""
+        asked = self.asked
+        for name in names:
+            if name in asked and self.values.get(name) != asked[name]:
+                label = name.replace("_", " ")
+                self.flag("malformed", f"{label} is {self.values.get(name)}, but the request had {asked[name]}")
+
+    def __getitem__(self, name: str) -> str:
+        """The words for `{name}` in a summary: a field with its label or unit, `name`, or `request`."""
+        if name in self.values and self.message:
+            return self.message.reader.text(name, self.values[name])
+        if name == "request":
+            request = self.request
+            return request.summary if request else self.name
+        if name == "name":
+            return self.name
+        raise KeyError(name)
+
+
+class Message(Packet):
+    """A subclass's `fields_desc` continues that of its base, so a protocol's head is declared once.
+
+    `bytes(message)` is the whole frame, with its length and checksum, and `SomeMessage(frame_bytes)` dissects one.
+    A class attribute with the name of an inherited field sets its default: `opcode = 0x12`.
+    """
+
+    says: ClassVar[str] = ""
+    """The summary, with `{field}` for a value. Left empty, it lists the values."""
+    repeats: ClassVar[tuple[str, ...]] = ()
+    """The fields that must equal the request's."""
+    framing: ClassVar[Framing]
+    reader: ClassVar[Reader]
+
+    def __init_subclass__(cls) -> None:
+        inherited = getattr(cls.__mro__[1], "fields_desc", [])
+        own = cls.__dict__.get("fields_desc", [])
+        fields = {field.name: field for field in (*inherited, *own)}
+        for name in fields.keys() & cls.__dict__.keys():  # scapy's way to give an inherited field a new default
+            fields[name] = fields[name].copy()
+            fields[name].default = cls.__dict__[name]
+            delattr(cls, name)
+        if taken := [name for name in fields if hasattr(Packet, name) or name in Message.__annotations__]:
+            raise TypeError(f"{cls.__name__}: a field cannot be named {taken[0]!r}, which scapy's Packet uses")
+        cls.fields_desc = list(fields.values())
+        cls.reader = Reader(cls.fields_desc)
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        """The summary. Override it where a template is not enough."""
+        if cls.says:
+            return cls.says.format_map(reading)
+        values = ", ".join(
+            f"{name.replace('_', ' ')} {reading[name]}" for name, value in reading.values.items() if value != ""
+        )
+        return f"{reading.name}: {values}" if values else reading.name
+
+    def pre_dissect(self, s: bytes) -> bytes:
+        return self.framing.content(s)
+
+    def post_dissect(self, s: bytes) -> bytes:
+        self.raw_packet_cache = None  # it holds only the content, and would be built in place of the frame
+        return s
+
+    def post_build(self, pkt: bytes, pay: bytes) -> bytes:
+        return self.framing.wrap(pkt + pay)

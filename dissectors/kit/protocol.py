@@ -1,0 +1,210 @@
+"""A protocol: its framing, its commands, and how the envelope of a frame is read.
+
+The class is the declaration. An instance is one run over one capture, with its options and what it has learned.
+"""
+
+import copy
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from dissectors.errors import OptionError
+from dissectors.kit.fields import Mismatch
+from dissectors.kit.frame import JUNK, REQUEST, RESPONSE, UNKNOWN, Frame
+from dissectors.kit.framing import Framing
+from dissectors.kit.message import Message, Reading
+from dissectors.kit.pairing import Pairing
+from dissectors.kit.variants import Variants
+from dissectors.text import plural, preview, printable, suggest
+
+Forms = tuple[type[Message], ...]
+Envelope = tuple[str, int | None, int | str | None]
+"""Kind, address and command. The kind is UNKNOWN where the layout reads both ways, and pairing then decides."""
+
+
+@dataclass(frozen=True)
+class Option:
+    """`-o PROTOCOL.NAME=VALUE`: one of `choices` (the first is the default), or whatever `parse` accepts."""
+
+    name: str
+    help: str
+    choices: Sequence[str] = ()
+    parse: Callable[[str], Any] = str
+
+
+class Command:
+    """A row of the vendor's command table. Of several layouts, a frame has the first that fits it exactly."""
+
+    def __init__(
+        self,
+        code: int | str,
+        name: str,
+        request: type[Message] | Forms,
+        response: type[Message] | Forms = (),
+        timeout_s: float | None = None,
+    ) -> None:
+        self.code, self.name, self.timeout_s = code, name, timeout_s
+        self.requests = request if isinstance(request, tuple) else (request,)
+        self.responses = response if isinstance(response, tuple) else (response,)
+
+
+def _seconds(text: str) -> float:
+    try:
+        seconds = float(text)
+    except ValueError:
+        seconds = math.nan
+    if not 0 < seconds < math.inf:
+        raise ValueError("give a number of seconds above 0, such as 0.5")
+    return seconds
+
+
+class Protocol:
+    name: ClassVar[str]
+    title: ClassVar[str] = ""
+    baud: ClassVar[int | None] = None
+    """The documented rate, if there is one."""
+    framing: Framing
+    commands: ClassVar[Sequence[Command]] = ()
+    unlisted: ClassVar[Command]
+    """The layouts of a command that is not in the table: the head, then bytes."""
+    other_forms: ClassVar[Forms] = ()
+    """Layouts that only `forms` chooses, such as that of an error, so that their fields are known too."""
+    pairing: ClassVar[type[Pairing]] = Pairing
+    options: ClassVar[Sequence[Option]] = ()
+    timeout_s: float = 1.0
+    """How long a response may take, where its command does not say."""
+
+    def __init__(self, settings: Mapping[str, str] | None = None) -> None:
+        known = {option.name: option for option in self.all_options()}
+        self.settings: dict[str, Any] = {name: option.choices[0] for name, option in known.items() if option.choices}
+        for name, text in (settings or {}).items():
+            if name not in known:
+                raise OptionError(f"{self.name} has no option {name!r}; {suggest(name, known)}")
+            self.settings[name] = self._parse(known[name], text)
+        self.timeout_s = self.settings.get("timeout", self.timeout_s)
+        self.by_code: dict[int | str | None, Command] = {command.code: command for command in self.commands}
+        self.shortest_timeout_s = min([self.timeout_s, *(c.timeout_s for c in self.commands if c.timeout_s)])
+        self.variants = None
+        if isinstance(declared := self.framing.checksum, Variants):
+            pinned = self.settings[declared.option]
+            self.variants = Variants(declared.option, declared.choices, None if pinned == "auto" else pinned)
+            self.framing = copy.copy(self.framing)
+            self.framing.checksum = self.variants
+
+    @classmethod
+    def all_options(cls) -> Iterator[Option]:
+        yield from cls.options
+        if isinstance(variants := cls.framing.checksum, Variants):
+            yield Option(variants.option, "the checksum; auto learns it from the traffic", ["auto", *variants.choices])
+        if cls.commands:
+            text = f"seconds for a response, where its command has no time-out of its own (default {cls.timeout_s:g})"
+            yield Option("timeout", text, parse=_seconds)
+
+    def _parse(self, option: Option, text: str) -> Any:
+        try:
+            if not option.choices:
+                return option.parse(text)
+            choice = text.lower().replace("_", "-")
+            if choice not in option.choices:
+                raise ValueError(suggest(choice, option.choices))
+            return choice
+        except ValueError as error:
+            raise OptionError(f"{self.name}.{option.name} cannot be {text!r}; {error}") from None
+
+    # What a protocol gives, or may change
+
+    def envelope(self, content: bytes) -> Envelope:
+        """Called for every frame in the scan, damaged ones too: read as little as will do."""
+        raise NotImplementedError
+
+    def command_of(self, frame: Frame) -> Command | None:
+        return self.by_code.get(frame.command)
+
+    def forms(self, frame: Frame, command: Command) -> Forms:
+        """The layouts that the frame may have."""
+        return command.responses if frame.kind == RESPONSE else command.requests
+
+    def command_text(self, code: int | str) -> str:
+        return f"0x{code:02X}" if isinstance(code, int) else code
+
+    def explain_literal(self, frame: Frame, reading: Reading) -> str:
+        return reading.name
+
+    def explain_junk(self, frame: Frame) -> tuple[str, str]:
+        """Name and summary."""
+        name = "Cut frame" if frame.flagged("truncated") else "Junk"
+        return name, f"{plural(len(frame.wire), 'byte')}: {preview(frame.wire)}"
+
+    # Reading
+
+    def read(self, frame: Frame) -> Reading:
+        """Decode a frame. It needs only the frame and its request, and never raises."""
+        reading = Reading(frame, "Frame")
+        try:
+            if frame.kind == JUNK:
+                reading.name, summary = self.explain_junk(frame)
+            elif frame.wire in self.framing.literals:
+                reading.name = self.framing.literals[frame.wire]
+                summary = self.explain_literal(frame, reading)
+            else:
+                summary = self._read_message(frame, reading)
+        except Exception as error:
+            reading.flag("malformed", f"the dissector failed: {type(error).__name__}: {error}")
+            summary = f"{reading.name}: {preview(frame.wire)}"
+        if frame.check == "bad":
+            # The damage may be what makes a value look wrong, so only the damage is reported.
+            reading.problems = ()
+            summary = f"(damaged) {summary}"
+        elif frame.asked and frame.asked.check == "bad" and frame.kind == RESPONSE:
+            summary += " (its request is damaged)"
+        reading.summary = printable(summary)
+        reading.frame = None  # no cycle, so a frame is freed as soon as it is dropped
+        return reading
+
+    def _read_message(self, frame: Frame, reading: Reading) -> str:
+        command = self.command_of(frame)
+        if command:
+            reading.name = command.name
+        elif frame.command is None and frame.kind != REQUEST:
+            reading.name = "Frame" if frame.kind == UNKNOWN else frame.kind.capitalize()
+        else:
+            code = "" if frame.command is None else " " + self.command_text(frame.command)
+            reading.name = printable(self.unlisted.name + code)
+            if frame.kind != "control" and not (frame.asked and frame.asked.check != "bad"):
+                reading.flag("unknown_command", f"{reading.name.lower()} is not documented")
+        content = self.framing.content(frame.wire)
+        misfit = self._fit(reading, self.forms(frame, command or self.unlisted), content)
+        message, values = reading.message, reading.values
+        assert message is not None
+        reading.problems += tuple(message.reader.review(values))
+        for name in message.reader.hidden:
+            values.pop(name, None)
+        if misfit:
+            reading.flag("malformed", misfit)
+            return f"{reading.name}: does not fit its layout: {preview(frame.wire)}"
+        if message.repeats:
+            reading.expect_repeated(message.repeats)
+        return message.explain(reading)
+
+    def _fit(self, reading: Reading, forms: Forms, content: bytes) -> str:
+        """Read the first layout that fits. If none does, keep the one that got furthest, and say what is wrong."""
+        misfit, best = "", -1
+        for form in forms:
+            values: dict[str, Any] = {}
+            try:
+                rest = form.reader.read(content, values)
+            except Mismatch as error:
+                fault = str(error)
+            else:
+                if not rest:
+                    reading.message, reading.values = form, values
+                    return ""
+                fault = f"{plural(len(rest), 'byte')} more than its layout has"
+            if len(values) > best:
+                reading.message, reading.values, misfit, best = form, values, fault, len(values)
+        assert reading.message is not None
+        used = max((node.end for node in reading.message.reader.nodes(content)), default=0)
+        if content[used:]:
+            reading.values["unread"] = content[used:].hex()
+        return misfit

@@ -1,0 +1,50 @@
+"""A protocol's reference, made from its declarations."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+from dissectors.kit.fields import Value
+from dissectors.kit.protocol import Forms, Protocol
+
+
+def _shown(forms: Forms) -> list[Any]:
+    return [field for form in forms for field in form.fields_desc if field.name not in form.reader.hidden]
+
+
+def field_names(forms: Forms) -> str:
+    return ", ".join(dict.fromkeys(field.name for field in _shown(forms))) or "-"
+
+
+def all_fields(protocol: type[Protocol]) -> list[Any]:
+    """Every field that a record of this protocol may have at its top level. Several may share a name."""
+    commands = [*protocol.commands, protocol.unlisted] if hasattr(protocol, "unlisted") else protocol.commands
+    forms = [form for command in commands for form in command.requests + command.responses]
+    return _shown((*forms, *protocol.other_forms))
+
+
+def describe(protocol: type[Protocol]) -> Iterator[str]:
+    run = protocol()
+    yield f"{protocol.name}: {protocol.title}" + (f" ({protocol.baud} baud)" if protocol.baud else "")
+    if protocol.commands:
+        yield "\nCommands (time-out; request fields -> response fields)"
+    for command in protocol.commands:
+        timeout = f"{command.timeout_s or run.timeout_s:g} s"
+        layout = f"{field_names(command.requests)} -> {field_names(command.responses)}"
+        yield f"  {run.command_text(command.code):<5} {command.name:<34} {timeout:>6}  {layout}"
+    meanings: dict[str, dict[str, None]] = {}
+    for field in all_fields(protocol):
+        meanings.setdefault(field.name, {})[field.describe() if isinstance(field, Value) else ""] = None
+    if meanings:
+        yield "\nFields"
+    for name, texts in sorted(meanings.items()):
+        yield _entry(name, "; or ".join(filter(None, texts)))
+    if options := list(protocol.all_options()):
+        yield f"\nOptions (-o {protocol.name}.OPTION=VALUE)"
+    for option in options:
+        choices = f": {option.choices[0]} (default), {', '.join(option.choices[1:])}" if option.choices else ""
+        yield _entry(option.name, option.help + choices)
+
+
+def _entry(name: str, text: str) -> str:
+    return textwrap.fill(text, 110, initial_indent=f"  {name:<20} ", subsequent_indent=" " * 23) or f"  {name}"

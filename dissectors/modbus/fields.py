@@ -1,0 +1,77 @@
+"""Registers and coils. On the wire they are a list; in the record they stand under their addresses."""
+
+import struct
+from typing import Any
+
+from dissectors.kit import Mismatch, Node, Sized, plural
+
+SHOWN = 8
+"""The most values in a summary."""
+
+
+class Registers(Sized):
+    islist = 1
+
+    def __init__(self, name: str = "registers", size: str | None = "byte_count") -> None:
+        super().__init__(name, size, default=[0])
+
+    def decode(self, data: bytes) -> list[int]:
+        if len(data) % 2:
+            raise Mismatch(f"{plural(len(data), 'byte')} cannot hold whole registers")
+        return list(struct.unpack(f">{len(data) // 2}H", data))
+
+    def encode(self, value: list[int]) -> bytes:
+        return struct.pack(f">{len(value)}H", *value)
+
+    def text(self, value: list[int]) -> str:
+        return ", ".join(map(str, value))
+
+    def describe(self) -> str:
+        return "16-bit values"
+
+    def parts(self, pkt: Any, data: bytes, start: int) -> list[Node]:
+        return [
+            Node(str(index), word, f"{word} (0x{word:04X})", start + 2 * index, start + 2 * index + 2, [])
+            for index, word in enumerate(self.decode(data))
+        ]
+
+
+class Bits(Sized):
+    islist = 1
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, "byte_count", default=[False])
+
+    def decode(self, data: bytes) -> list[bool]:
+        return [bool(byte >> bit & 1) for byte in data for bit in range(8)]
+
+    def encode(self, value: list[bool]) -> bytes:
+        return sum(bool(on) << bit for bit, on in enumerate(value)).to_bytes((len(value) + 7) // 8, "little")
+
+    def text(self, value: list[bool]) -> str:
+        return "".join("01"[on] for on in value)
+
+    def describe(self) -> str:
+        return "on or off"
+
+    def parts(self, pkt: Any, data: bytes, start: int) -> list[Node]:
+        return [
+            Node(str(index), on, "on" if on else "off", start + index // 8, start + index // 8 + 1, [])
+            for index, on in enumerate(self.decode(data))
+        ]
+
+
+def by_address(items: list[Any], start: int | None) -> dict[str, Any]:
+    """Where the first address is not known, the keys are offsets: `+0`, `+1`."""
+    if start is None:
+        return {f"+{offset}": item for offset, item in enumerate(items)}
+    return {str(address): item for address, item in enumerate(items, start)}
+
+
+def listing(items: dict[str, Any]) -> str:
+    """`100=7, 101=0`, cut short where it would not fit a row."""
+    shown = [
+        f"{address}={('off', 'on')[item] if isinstance(item, bool) else item}"
+        for (address, item), _ in zip(items.items(), range(SHOWN), strict=False)
+    ]
+    return ", ".join(shown) + (f" and {len(items) - SHOWN} more" if len(items) > SHOWN else "")

@@ -1,0 +1,140 @@
+"""Finds RTU frames by content, since a USB adapter does not keep the silences between them.
+
+The CRC cannot give a frame's length: a good frame followed by `00` passes it again, and one in 256 passes a byte
+short. So the lengths come from the function's two layouts, the likelier first, and the CRC only confirms.
+"""
+
+import re
+from collections.abc import Iterator
+
+from fastcrc.crc16 import modbus as crc
+
+from dissectors.kit import MORE, NO, Checksum, Framing
+from dissectors.kit.framing import Span
+from dissectors.modbus.sizes import EXCEPTION_SIZE, LAYOUTS, Layout, reply_bytes
+
+MAX_SIZE = 260
+"""The standard's limit is 256, but a byte count can say more, and some devices do."""
+READS = (1, 2, 3, 4, 23)
+
+_FUNCTIONS = re.escape(bytes(LAYOUTS) + bytes(code | 0x80 for code in LAYOUTS))
+_OPENING = re.compile(rb"(?s).(?:[%s]|[\x81-\xff](?:[\x01-\x0b]|\Z)|\Z)" % _FUNCTIONS)
+
+
+class RtuFraming(Framing):
+    def __init__(self, side: str | None = None) -> None:
+        super().__init__(checksum=Checksum("crc16-modbus", order="little"), min_size=4, max_size=MAX_SIZE)
+        self.opening = _OPENING
+        self._side = side
+        self._vendor_heads: set[bytes] = set()  # unit and function of the frames found by CRC alone
+
+    def for_side(self, side: str | None) -> "RtuFraming":
+        return RtuFraming(side)
+
+    def verify(self, wire: bytes) -> bool:
+        return crc(wire) == 0
+
+    def match(self, data: bytes, pos: int, previous: bytes, final: bool) -> int:
+        size = len(data)
+        if size - pos < 4:
+            return MORE
+        layout = LAYOUTS.get(data[pos + 1])
+        if layout is None:
+            sizes: tuple[int, ...] = (EXCEPTION_SIZE,) if self._is_exception(data, pos) else ()
+        elif size - pos < layout.head:
+            return MORE
+        else:
+            sizes = self._sizes(layout, data, pos, previous)
+        for length in sizes:
+            end = pos + length + 2
+            if end - pos > MAX_SIZE:
+                continue
+            if end > size:
+                if not final:
+                    return MORE
+            elif crc(data[pos:end]) == 0:
+                return end
+        return NO
+
+    def _is_exception(self, data: bytes, pos: int) -> bool:
+        function = data[pos + 1]
+        return function > 0x80 and (function - 0x80 in LAYOUTS or 1 <= data[pos + 2] <= 11)
+
+    def _sizes(self, layout: Layout, data: bytes, pos: int, previous: bytes) -> tuple[int, int]:
+        request, response = layout.request(data, pos), layout.response(data, pos)
+        head = data[pos : pos + layout.head]
+        if self._side:
+            answering = self._side == "device"
+        elif not layout.sane_request(head):
+            answering = True
+        elif previous[:2] != head[:2] or len(previous) != layout.request(previous, 0) + 2:
+            answering = False
+        elif head[1] in READS:
+            answering = head[2] == reply_bytes(previous) and not previous.startswith(head)
+        else:
+            answering = head[1] not in (15, 16)
+        return (response, request) if answering else (request, response)
+
+    def _sane_lengths(self, gap: bytes, pos: int, previous: bytes) -> list[int]:
+        """The lengths, with the CRC, that the first bytes make sense with, the likelier first."""
+        layout = LAYOUTS.get(gap[pos + 1])
+        if layout is None:
+            return [EXCEPTION_SIZE + 2] if gap[pos + 1] - 0x80 in LAYOUTS else []
+        head = gap[pos : pos + layout.head]
+        if len(head) < layout.head:
+            return [layout.head + 2]
+        sides = (layout.request, layout.sane_request), (layout.response, layout.sane_response)
+        sane = [size(gap, pos) for size, is_sane in sides if is_sane(head)]
+        return [size + 2 for size in self._sizes(layout, gap, pos, previous) if size in sane and size + 2 <= MAX_SIZE]
+
+    def shape(self, gap: bytes, pos: int, previous: bytes) -> int:
+        """With no markers, much noise has a frame's shape. So it must fill the gap, or resemble its neighbour."""
+        left = len(gap) - pos
+        if left < 3:
+            return NO
+        lengths, layout = self._sane_lengths(gap, pos, previous), LAYOUTS.get(gap[pos + 1])
+        if pos == 0 and layout and left <= MAX_SIZE and left - 2 in (layout.request(gap, 0), layout.response(gap, 0)):
+            return left
+        follows = pos == 0 or (previous != b"" and gap.endswith(previous, 0, pos))
+        familiar = gap[pos : pos + 1] == previous[:1] and (follows or gap[pos + 1] & 0x7F == previous[1])
+        for length in lengths:
+            if (follows and length == left) or (length < left and gap.startswith(gap[pos : pos + 2], pos + length)):
+                return pos + length
+        if lengths and familiar:
+            return pos + lengths[0]
+        return len(gap) + 1 if lengths and follows and lengths[0] > left >= 6 else NO
+
+    def salvage(self, gap: bytes, clean_start: bool, clean_end: bool) -> Iterator[Span]:
+        """Vendor functions, by CRC alone.
+
+        One byte of noise in 260 starts some string that passes the CRC, so that is not enough. The frame must also
+        border on a clean edge or on a frame of its own unit and function, or have a unit and function seen before.
+        """
+        pos, edge, size = 0, 0 if clean_start else -1, len(gap)
+        while pos + 4 <= size:
+            head, end = gap[pos : pos + 2], NO
+            if not head[1] & 0x7F or head == b"\xff\xff":  # `ff ff 00 00`, an idle line's noise, passes the CRC
+                pass
+            elif pos == edge or head in self._vendor_heads:
+                end = _first_passing(gap, pos)
+                # A `00` next is the CRC's own high byte, unless it begins a broadcast.
+                if end and gap[end : end + 1] == b"\0" and end - pos < MAX_SIZE and not _first_passing(gap, end):
+                    end += 1
+            elif (again := gap.find(head, pos + 4, pos + MAX_SIZE + 2)) > 0 and crc(gap[pos:again]) == 0:
+                end = again
+            elif clean_end and size - pos <= MAX_SIZE and crc(gap[pos:]) == 0:
+                end = size
+            if end:
+                yield pos, end
+                pos = edge = end
+            else:
+                pos += 1
+
+    def learn(self, wire: bytes) -> None:
+        if len(self._vendor_heads) < 256:
+            self._vendor_heads.add(wire[:2])
+
+
+def _first_passing(gap: bytes, pos: int) -> int:
+    ends = range(pos + 4, min(pos + MAX_SIZE, len(gap)) + 1)
+    return next((end for end in ends if crc(gap[pos:end]) == 0), NO)

@@ -1,0 +1,417 @@
+"""The Modbus functions. Addresses are as on the wire, from 0."""
+
+from dissectors.kit import (
+    Bytes,
+    Code,
+    Command,
+    Const,
+    Count,
+    Group,
+    Int,
+    Message,
+    Reading,
+    Repeat,
+    Text,
+    plural,
+)
+from dissectors.modbus.fields import Bits, Registers, by_address, listing
+from dissectors.modbus.framing import RtuFraming
+from dissectors.text import ascii_column
+
+EXCEPTIONS = {
+    1: "illegal function",
+    2: "illegal data address",
+    3: "illegal data value",
+    4: "server device failure",
+    5: "acknowledge, still working",
+    6: "server device busy",
+    7: "negative acknowledge",
+    8: "memory parity error",
+    10: "gateway path unavailable",
+    11: "gateway target did not respond",
+}
+LISTEN_ONLY = 4
+DIAGNOSTICS = {
+    0: "return query data",
+    1: "restart communications",
+    2: "return diagnostic register",
+    3: "change ASCII input delimiter",
+    LISTEN_ONLY: "force listen-only mode",
+    10: "clear counters and diagnostic register",
+    11: "return bus message count",
+    12: "return bus communication error count",
+    13: "return bus exception count",
+    14: "return server message count",
+    15: "return server no-response count",
+    16: "return server NAK count",
+    17: "return server busy count",
+    18: "return bus character overrun count",
+    20: "clear overrun counter and flag",
+}
+OBJECTS = ["vendor name", "product code", "revision", "vendor URL", "product name", "model name", "application name"]
+ACCESS = {1: "basic", 2: "regular", 3: "extended", 4: "one object"}
+CONFORMITY = {level: f"{ACCESS[level]}, as a stream" for level in (1, 2, 3)} | {
+    0x80 + level: f"{ACCESS[level]}, as a stream or singly" for level in (1, 2, 3)
+}
+
+START = Int("start", "H")
+BUSY = Code("status", {0: "ready", 0xFFFF: "busy"}, "H")
+REFERENCE = Const("reference_type", b"\x06")
+FILE_PLACE = [
+    REFERENCE,
+    Int("file", "H", default=1, valid=range(1, 0x10000)),
+    Int("record", "H", valid=range(10000)),
+]
+
+
+def count(limit: int, name: str = "count") -> Int:
+    return Int(name, "H", default=1, valid=range(1, limit + 1))
+
+
+def span(reading: Reading, start: int, size: int) -> str:
+    """`100-107`. Addresses that run past the last one are flagged."""
+    if start + size > 0x10000:
+        reading.flag("out_of_range", f"{size} addresses from {start} run past 65535")
+    return str(start) if size == 1 else f"{start}-{start + size - 1}" if size else f"from {start} (none)"
+
+
+def place(reading: Reading, name: str, start: int | None, asked: int | None) -> str:
+    """Put the items under their addresses, if there are as many as were asked for."""
+    items = reading.values[name]
+    if asked is not None:
+        room = asked if name == "registers" else (asked + 7) // 8 * 8
+        if len(items) == room:
+            del items[asked:]
+        else:
+            reading.flag("malformed", f"{asked} {name} were asked for, but it carries {len(items)}")
+            start = None
+    reading.values[name] = addressed = by_address(items, start)
+    return listing(addressed)
+
+
+class Head(Message):
+    framing = RtuFraming()
+    fields_desc = [Int("unit", default=1, hidden=True), Int("function", hidden=True)]
+
+
+class Failure(Head):
+    function = 0x83
+    fields_desc = [Code("exception", EXCEPTIONS, ok=())]
+    says = "{request}: failed, {exception}"
+
+
+class ReadBits(Head):
+    function = 1
+    fields_desc = [START, count(2000)]
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        return f"{reading.name} {span(reading, reading.values['start'], reading.values['count'])}"
+
+
+class ReadRegisters(ReadBits):
+    function = 3
+    fields_desc = [count(125)]
+
+
+class ItemsRead(Head):
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        asked, items = reading.asked, cls.fields_desc[-1].name
+        start = asked.get("start")
+        if start is not None:
+            reading.values["start"] = start
+        return f"{items} {place(reading, items, start, asked.get('count'))}"
+
+
+class RegistersRead(ItemsRead):
+    function = 3
+    fields_desc = [Count("byte_count", of="registers"), Registers()]
+
+
+class CoilsRead(ItemsRead):
+    function = 1
+    fields_desc = [Count("byte_count", of="coils"), Bits("coils")]
+
+
+class InputsRead(ItemsRead):
+    function = 2
+    fields_desc = [Count("byte_count", of="inputs"), Bits("inputs")]
+
+
+class WriteCoil(Head):
+    function = 5
+    fields_desc = [Int("coil", "H"), Code("value", {0xFF00: "on", 0: "off"}, "H")]
+    says = "Write coil {coil}={value}"
+
+
+class CoilWritten(WriteCoil):
+    says = "coil {coil}={value} written"
+    repeats = ("coil", "value")
+
+
+class WriteRegister(Head):
+    function = 6
+    fields_desc = [Int("register", "H"), Int("value", "H")]
+    says = "Write register {register}={value}"
+
+
+class RegisterWritten(WriteRegister):
+    says = "register {register}={value} written"
+    repeats = ("register", "value")
+
+
+class ExceptionStatus(Head):
+    function = 7
+    fields_desc = [Int("exception_status")]
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        return f"exception status {reading.values['exception_status']:08b}"
+
+
+class Diagnose(Head):
+    function = 8
+    fields_desc = [Code("sub_function", DIAGNOSTICS, "H"), Int("value", "H")]
+    says = "Diagnostics: {sub_function}, {value}"
+
+
+class DiagnoseBytes(Head):
+    function = 8
+    fields_desc = [Code("sub_function", DIAGNOSTICS, "H"), Bytes("data")]
+    says = "Diagnostics: {sub_function}, {data}"
+
+
+class EventCounter(Head):
+    function = 11
+    fields_desc = [BUSY, Int("event_count", "H")]
+    says = "{status}, {event_count} events"
+
+
+class Event(Int):
+    RECEIVED = {1: "communication error", 4: "character overrun", 5: "listen-only", 6: "broadcast"}
+    SENT = {0: "read exception", 1: "abort", 2: "busy", 3: "NAK", 4: "write time-out", 5: "listen-only"}
+
+    def text(self, value: int) -> str:
+        if value < 0x40:
+            return {0: "restart", 4: "entered listen-only"}.get(value, f"event 0x{value:02X}")
+        what, bits = ("received", self.RECEIVED) if value & 0x80 else ("sent", self.SENT)
+        notes = [note for bit, note in bits.items() if value >> bit & 1]
+        return f"{what} ({', '.join(notes)})" if notes else what
+
+
+class EventLog(Head):
+    function = 12
+    fields_desc = [
+        Count("byte_count", of="events", plus=6),
+        BUSY,
+        Int("event_count", "H"),
+        Int("message_count", "H"),
+        Repeat("events", Event("event"), "byte_count"),
+    ]
+    says = "{status}, {event_count} events, {message_count} messages"
+
+
+class WriteItems(Head):
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        start, size, items = reading.values["start"], reading.values["count"], cls.fields_desc[-1].name
+        span(reading, start, size)
+        return f"Write {items} {place(reading, items, start, size)}"
+
+
+class WriteRegisters(WriteItems):
+    function = 16
+    fields_desc = [START, count(123), Count("byte_count", of="registers"), Registers()]
+
+
+class WriteCoils(WriteItems):
+    function = 15
+    fields_desc = [START, count(1968), Count("byte_count", of="coils"), Bits("coils")]
+
+
+class Written(Head):
+    function = 16
+    fields_desc = [START, Int("count", "H", default=1)]
+    repeats = ("start", "count")
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        return f"{reading.name.split()[-1]} {span(reading, reading.values['start'], reading.values['count'])} written"
+
+
+class ServerId(Head):
+    """How long the ID is, and so where the run indicator stands, differs by device."""
+
+    function = 17
+    fields_desc = [Count("byte_count", of="server_id"), Bytes("server_id", "byte_count")]
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        return f"server ID {reading['server_id']} |{ascii_column(bytes.fromhex(reading.values['server_id']))}|"
+
+
+class ReadFile(Head):
+    function = 20
+    fields_desc = [
+        Count("byte_count", of="records"),
+        Repeat("records", Group("record", [*FILE_PLACE, Int("count", "H", default=1)]), "byte_count", at_least=1),
+    ]
+    says = "Read {records}"
+
+
+class FileRead(Head):
+    function = 20
+    fields_desc = [
+        Count("byte_count", of="records"),
+        Repeat(
+            "records",
+            Group("record", [Count("size", of="registers", plus=1), REFERENCE, Registers(size="size")]),
+            "byte_count",
+            at_least=1,
+        ),
+    ]
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        records, asked = reading.values["records"], reading.asked.get("records")
+        if asked is None:
+            pass
+        elif [len(record["registers"]) for record in records] == [record["count"] for record in asked]:
+            for index, request in enumerate(asked):
+                records[index] = {"file": request["file"], "record": request["record"], **records[index]}
+        else:
+            reading.flag("malformed", "its records are not of the sizes that were asked for")
+        return reading["records"]
+
+
+class WriteFile(Head):
+    function = 21
+    fields_desc = [
+        Count("byte_count", of="records"),
+        Repeat(
+            "records",
+            Group("record", [*FILE_PLACE, Count("size", of="registers", fmt="H", step=2), Registers(size="size")]),
+            "byte_count",
+            at_least=1,
+        ),
+    ]
+    says = "Write {records}"
+
+
+class FileWritten(WriteFile):
+    says = "{records} written"
+    repeats = ("records",)
+
+
+class MaskWrite(Head):
+    function = 22
+    fields_desc = [Int("register", "H"), Int("and_mask", "H"), Int("or_mask", "H")]
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        return "Mask register {register}: AND 0x{and_mask:04X}, OR 0x{or_mask:04X}".format_map(reading.values)
+
+
+class MaskWritten(MaskWrite):
+    repeats = ("register", "and_mask", "or_mask")
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        return f"{super().explain(reading)}: done"
+
+
+class ReadWrite(Head):
+    function = 23
+    fields_desc = [
+        START,
+        count(125),
+        Int("write_start", "H"),
+        count(121, "write_count"),
+        Count("byte_count", of="registers"),
+        Registers(),
+    ]
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        values = reading.values
+        span(reading, values["write_start"], values["write_count"])
+        written = place(reading, "registers", values["write_start"], values["write_count"])
+        return f"Write registers {written}, then read {span(reading, values['start'], values['count'])}"
+
+
+class ReadFifo(Head):
+    function = 24
+    fields_desc = [Int("register", "H")]
+    says = "Read FIFO queue at {register}"
+
+
+class Fifo(Head):
+    function = 24
+    fields_desc = [
+        Count("byte_count", of="queue", fmt="H", plus=2),
+        Int("count", "H", default=1, valid=range(32)),
+        Registers("queue"),
+    ]
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        size, queue = reading.values["count"], reading.values["queue"]
+        if size != len(queue):
+            reading.flag("malformed", f"it counts {plural(size, 'register')}, but carries {len(queue)}")
+        return f"queue: {reading['queue'] or 'empty'}"
+
+
+class Identify(Head):
+    function = 43
+    fields_desc = [Const("mei_type", b"\x0e"), Code("access", ACCESS), Int("object_id")]
+    says = "Read device identification: {access}, from object {object_id}"
+
+
+class Identity(Head):
+    function = 43
+    fields_desc = [
+        Const("mei_type", b"\x0e"),
+        Code("access", ACCESS),
+        Code("conformity", CONFORMITY),
+        Code("more_follows", {0: "no", 0xFF: "yes"}),
+        Int("next_object_id"),
+        Int("count"),
+        Repeat("objects", Group("object", [Int("id"), Count("size", of="value"), Text("value", "size")])),
+    ]
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        words = [
+            f"{OBJECTS[item['id']] if item['id'] < len(OBJECTS) else 'object ' + str(item['id'])} {item['value']}"
+            for item in reading.values["objects"]
+        ]
+        return ", ".join(words + ["more follows"] * bool(reading.values["more_follows"])) or "no objects"
+
+
+class Other(Head):
+    function = 65
+    fields_desc = [Bytes("data")]
+
+
+COMMANDS = [
+    Command(1, "Read coils", ReadBits, CoilsRead),
+    Command(2, "Read discrete inputs", ReadBits, InputsRead),
+    Command(3, "Read holding registers", ReadRegisters, RegistersRead),
+    Command(4, "Read input registers", ReadRegisters, RegistersRead),
+    Command(5, "Write single coil", WriteCoil, CoilWritten),
+    Command(6, "Write single register", WriteRegister, RegisterWritten),
+    Command(7, "Read exception status", Head, ExceptionStatus),
+    Command(8, "Diagnostics", (Diagnose, DiagnoseBytes), (Diagnose, DiagnoseBytes)),
+    Command(11, "Get event counter", Head, EventCounter),
+    Command(12, "Get event log", Head, EventLog),
+    Command(15, "Write multiple coils", WriteCoils, Written),
+    Command(16, "Write multiple registers", WriteRegisters, Written),
+    Command(17, "Report server ID", Head, ServerId),
+    Command(20, "Read file record", ReadFile, FileRead),
+    Command(21, "Write file record", WriteFile, FileWritten),
+    Command(22, "Mask write register", MaskWrite, MaskWritten),
+    Command(23, "Read/write registers", ReadWrite, RegistersRead),
+    Command(24, "Read FIFO queue", ReadFifo, Fifo),
+    Command(43, "Read device identification", Identify, Identity),
+]

@@ -1,0 +1,372 @@
+"""Controller of RFID archive shelves. See docs/protocols/mrc02.md."""
+
+from collections.abc import Hashable, Iterator
+from typing import Any, Literal
+
+from dissectors.kit import (
+    REQUEST,
+    RESPONSE,
+    ByLength,
+    Bytes,
+    Checksum,
+    Code,
+    Command,
+    Const,
+    Envelope,
+    Forms,
+    Frame,
+    Group,
+    Int,
+    Maybe,
+    Message,
+    Mismatch,
+    Node,
+    Pairing,
+    Positions,
+    Problem,
+    Protocol,
+    Reading,
+    Repeat,
+    Scaled,
+    Sized,
+    Value,
+    Variants,
+    plural,
+    problem,
+)
+
+REPLY, ERROR_REPLY = 0x80, 0x90
+READ_LAYERS = 0x04
+SLOTS = 15
+NO_TAG, UID_MARK = 0x83, 0xE0
+CRCS = ["xmodem", "ibm-3740", "kermit", "mcrf4xx", "ibm-sdlc", "spi-fujitsu", "genibus"]
+ORDERS: dict[str, Literal["big", "little"]] = {"": "big", "-le": "little"}
+
+FRAMING = ByLength(
+    start=b"\x1b",
+    length_at=1,
+    length="H",
+    overhead=5,
+    min_size=10,
+    max_size=260,
+    checksum=Variants(
+        "crc",
+        {crc + tail: Checksum(f"crc16-{crc}", skip=1, order=order) for crc in CRCS for tail, order in ORDERS.items()},
+    ),
+)
+
+
+class Version(Sized):
+    def __init__(self, name: str) -> None:
+        super().__init__(name, 2, default="1.0")
+
+    def decode(self, data: bytes) -> str:
+        return f"{data[0]}.{data[1]}"
+
+    def encode(self, value: str) -> bytes:
+        return bytes(map(int, value.split(".")))
+
+
+class RequestUid(Bytes):
+    """A request sends a UID with its `E0` last, a reply with it first. Both are shown as in a reply."""
+
+    def decode(self, data: bytes) -> str:
+        return data[::-1].hex()
+
+    def encode(self, value: str) -> bytes:
+        return bytes.fromhex(value)[::-1]
+
+    def review(self, value: str) -> Iterator[Problem]:
+        if not value.startswith("e0"):
+            yield problem("out_of_range", f"UID {value} does not start with e0")
+
+
+def status(labels: dict[int, str]) -> Code:
+    return Code("status", {0: "done", **labels}, ok={0})
+
+
+LAYER = Int("layer", default=1)
+LAYER_STATUS = status({2: "offline", 3: "reading not finished"})
+
+
+class Layer(Value):
+    """A layer's ID, then either an error code, or for each position its number and a UID or "no tag"."""
+
+    def __init__(self) -> None:
+        super().__init__("layer", default={"layer": 1, "tags": []})
+
+    def _slots(self, s: bytes) -> Iterator[tuple[int, int, int]]:
+        """Each position, and where its UID or "no tag" is. The ID may stand for the first position as well."""
+        pos = 1 if s[1] in (NO_TAG, UID_MARK) else 2
+        for slot in range(SLOTS):
+            mark = s[pos : pos + 1]
+            end = pos + (8 if mark == bytes([UID_MARK]) else 1)
+            if end > len(s) or mark[0] not in (NO_TAG, UID_MARK):
+                raise Mismatch(f"position {slot + 1} of layer {s[0]} has neither a UID nor the no-tag code")
+            yield s[pos - 1] if pos > 1 else 1, pos, end
+            pos = end + 1
+
+    def getfield(self, pkt: Any, s: bytes) -> tuple[bytes, dict[str, Any]]:
+        if len(s) < 2:
+            raise Mismatch("a layer needs its ID, and its tags or an error code")
+        if len(s) == 2 or s[1] not in (1, NO_TAG, UID_MARK) or (s[1] == 1 and s[2] not in (NO_TAG, UID_MARK)):
+            return s[2:], {"layer": s[0], "status": s[1]}
+        slots = list(self._slots(s))
+        tags = [{"position": position, "uid": s[a:b].hex()} for position, a, b in slots if b - a > 1]
+        return s[slots[-1][2] :], {"layer": s[0], "tags": tags}
+
+    def addfield(self, pkt: Any, s: bytes, val: Any) -> bytes:
+        if "status" in val:
+            return s + bytes([val["layer"], val["status"]])
+        uids = {tag["position"]: bytes.fromhex(tag["uid"]) for tag in val["tags"]}
+        slots = (bytes([position]) + uids.get(position, bytes([NO_TAG])) for position in range(1, SLOTS + 1))
+        return s + bytes([val["layer"]]) + b"".join(slots)
+
+    def text(self, value: dict[str, Any]) -> str:
+        if "status" in value:
+            return f"layer {value['layer']}: {LAYER_STATUS.text(value['status'])}"
+        tags = ", ".join(f"{tag['uid']} at {tag['position']}" for tag in value["tags"])
+        return f"layer {value['layer']}: " + (f"{plural(len(value['tags']), 'tag')}, {tags}" if tags else "no tags")
+
+    def describe(self) -> str:
+        return f"layer, with tags (position, uid) or status ({LAYER_STATUS.describe()})"
+
+    def review(self, value: dict[str, Any]) -> Iterator[Problem]:
+        for found in LAYER_STATUS.review(value.get("status", 0)):
+            yield found._replace(message=f"layer {value['layer']}: {found.message}")
+        for tag in value.get("tags", ()):
+            if not 1 <= tag["position"] <= SLOTS:
+                yield problem("out_of_range", f"position is {tag['position']}; documented: 1 to {SLOTS}")
+
+    def parts(self, pkt: Any, data: bytes, start: int) -> list[Node]:
+        nodes = [Node("layer", data[0], str(data[0]), start, start + 1, [])]
+        if len(data) == 2:
+            return [*nodes, Node("status", data[1], LAYER_STATUS.text(data[1]), start + 1, start + 2, [])]
+        for position, a, b in self._slots(data):
+            uid = data[a:b].hex() if b - a > 1 else None
+            nodes.append(Node(f"position {position}", uid, uid or "no tag", start + max(a - 1, 1), start + b, []))
+        return nodes
+
+
+POSITIONS = Positions("positions", 2, valid=range(1, SLOTS + 1))
+TARGETS = Repeat("targets", Group("target", [LAYER, POSITIONS]), at_least=1)
+TAG = [LAYER, POSITIONS, Maybe(RequestUid("uid", 8))]
+SIDES = {1: "side A", 2: "side B", 3: "both sides"}
+
+
+class Request(Message):
+    framing = FRAMING
+    fields_desc = [
+        Const("start", b"\x1b"),
+        Int("length", "H", hidden=True),
+        Int("board", "H", default=1, hidden=True),
+        Int("role", hidden=True),
+        Int("opcode", hidden=True),
+        Int("sequence"),
+    ]
+    says = "{name}"
+
+
+class Reply(Request):
+    role = REPLY
+
+
+class Done(Reply):
+    fields_desc = [status({})]
+    says = "{request}: {status}"
+
+
+class Info(Reply):
+    opcode = 0x01
+    fields_desc = [
+        Int("product_type", "H"),
+        *map(Version, ["hardware_version", "firmware_version_1", "firmware_version_2", "boot_version"]),
+        Int("svn_revision", "H"),
+        *(Maybe(Int(name)) for name in ["sections", "layer_count", "side_count", "side_number"]),
+    ]
+    says = "product {product_type}, hardware {hardware_version}, firmware {firmware_version_1}/{firmware_version_2}"
+
+
+class InfoFailed(Done):
+    opcode = 0x01
+    fields_desc = [status({1: "wrong command length"})]
+
+
+class Scan(Request):
+    opcode = 0x03
+    fields_desc = [Code("mode", {1: "on for all", 0: "off", 2: "on for side A only", 3: "on for side B only"})]
+    says = "Turn scanning {mode}"
+
+
+class ReadLayers(Request):
+    opcode = READ_LAYERS
+    fields_desc = [Positions("layer_ids", 8)]
+    says = "Read tags of layers {layer_ids}"
+
+
+class ListMark(Reply):
+    opcode = READ_LAYERS
+    fields_desc = [Code("mark", {0x00: "start of the list", 0x88: "end of the list"})]
+    says = "{request}: {mark}"
+
+
+class ReadFailed(Done):
+    fields_desc = [LAYER_STATUS]
+
+
+class Tags(Reply):
+    fields_desc = [Repeat("readings", Layer(), at_least=1)]
+    says = "{readings}"
+
+
+class ReadLayer(Request):
+    opcode = 0x05
+    fields_desc = [LAYER]
+    says = "Read tags of layer {layer}"
+
+
+class WriteAfi(Request):
+    opcode = 0x06
+    fields_desc = [Int("afi"), *TAG]
+    says = "Write AFI {afi} at layer {layer} positions {positions}"
+
+
+class AfiWritten(Done):
+    opcode = 0x06
+    fields_desc = [status({1: "wrong command length", 2: "communication error"})]
+
+
+class Blink(Request):
+    opcode = 0x07
+    fields_desc = [Int("times"), Scaled("half_period", "<H", 100, unit="ms"), TARGETS]
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        times = "without end" if reading.values["times"] == 0xFF else plural(reading.values["times"], "time")
+        return f"Blink {reading['targets']}, {times}, half-period {reading['half_period']}"
+
+
+class LampResults(Reply):
+    fields_desc = [Repeat("results", Group("result", [LAYER, Int("status")]), at_least=1)]
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        results = reading.values["results"]
+        failed = ", ".join(f"layer {item['layer']} (code {item['status']})" for item in results if item["status"])
+        if failed:
+            reading.flag("device_error", f"failed at {failed}")
+        return f"{reading['request']}: " + (f"failed at {failed}" if failed else "done")
+
+
+class SetAddress(Request):
+    opcode = 0x08
+    fields_desc = [Int("new_address", "<H")]
+    says = "Set address to {new_address}"
+
+
+class AddressSet(Done):
+    opcode = 0x08
+    fields_desc = [status({1: "failed"})]
+
+
+class ReadAfi(Request):
+    opcode = 0x09
+    fields_desc = [*TAG]
+    says = "Read AFI at layer {layer} positions {positions}"
+
+
+class Afi(Reply):
+    opcode = 0x09
+    fields_desc = [Int("afi")]
+    says = "{request}: AFI {afi}"
+
+
+class AfiFailed(Done):
+    role, opcode = ERROR_REPLY, 0x09
+    fields_desc = [status({1: "wrong command format", 2: "communication failed"})]
+
+
+class SwitchLamps(Request):
+    opcode = 0x0A
+    fields_desc = [Code("lamps", {0: "off", 1: "on"}), TARGETS]
+    says = "Switch {lamps} {targets}"
+
+
+class SetReaders(Request):
+    opcode = 0x0B
+    fields_desc = [Int("sections"), Int("layer_count"), Code("sides", SIDES)]
+    says = "Set readers: {sections} sections, {layer_count} layers, {sides}"
+
+
+class ReadersSet(Done):
+    opcode = 0x0B
+    fields_desc = [status({2: "command failed its check", 4: "bad parameter"})]
+
+
+class OtherRequest(Request):
+    fields_desc = [Bytes("data")]
+    says = "{name}: {data}"
+
+
+class OtherReply(OtherRequest):
+    role = REPLY
+
+
+class Mrc02Pairing(Pairing):
+    pipelined = True
+
+    def key(self, frame: Frame) -> Hashable:
+        return frame.address, frame.command, frame.wire[7]
+
+    def is_last(self, response: Frame) -> bool:
+        data, failed = response.wire[8:-2], response.wire[5] == ERROR_REPLY
+        return response.command != READ_LAYERS or data == b"\x88" or (failed and len(data) == 1)
+
+    def repeats(self, request: Frame, earlier: Frame) -> bool:
+        """A host may count the sequence number up when it tries again."""
+        return request.wire[:7] == earlier.wire[:7] and request.wire[8:-2] == earlier.wire[8:-2]
+
+
+# Where one byte in an error reply means something else than in a plain one.
+ERROR_FORMS: dict[int | str | None, Forms] = {READ_LAYERS: (ReadFailed, Tags), 0x09: (AfiFailed,)}
+
+
+class Mrc02(Protocol):
+    name = "mrc02"
+    title = "Controller of RFID archive shelves"
+    baud = 38400
+    framing = FRAMING
+    pairing = Mrc02Pairing
+    commands = [
+        Command(0x01, "Get device information", (Request, OtherRequest), (Info, InfoFailed)),
+        Command(0x03, "Set scanning", Scan, Done),
+        Command(READ_LAYERS, "Read layers", ReadLayers, (ListMark, Tags)),
+        Command(0x05, "Read layer", ReadLayer, (Tags, ReadFailed)),
+        Command(0x06, "Write AFI", WriteAfi, AfiWritten),
+        Command(0x07, "Blink lamps", Blink, (Done, LampResults)),
+        Command(0x08, "Set address", SetAddress, AddressSet),
+        Command(0x09, "Read AFI", ReadAfi, Afi),
+        Command(0x0A, "Switch lamps", SwitchLamps, (Done, LampResults)),
+        Command(0x0B, "Set reader count", SetReaders, ReadersSet),
+    ]
+    other_forms = (AfiFailed,)
+    unlisted = Command(0, "Command", OtherRequest, OtherReply)
+
+    def envelope(self, content: bytes) -> Envelope:
+        address, code = content[3] << 8 | content[4], content[5] << 8 | content[6]
+        if content[5] & REPLY:
+            return RESPONSE, address, code & ~(ERROR_REPLY << 8)
+        return REQUEST, address, code
+
+    def forms(self, frame: Frame, command: Command) -> Forms:
+        if frame.wire[5] == ERROR_REPLY and frame.command in ERROR_FORMS:
+            return ERROR_FORMS[frame.command]
+        return super().forms(frame, command)
+
+    def read(self, frame: Frame) -> Reading:
+        reading = super().read(frame)
+        is_error = frame.kind == RESPONSE and frame.check == "ok" and frame.wire[5] & ERROR_REPLY == ERROR_REPLY
+        if is_error and not any(found.code == "device_error" for found in reading.problems):
+            reading.flag("device_error", "the controller sent an error reply")
+            reading.summary = f"(error reply) {reading.summary}"
+        return reading
