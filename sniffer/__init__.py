@@ -1,0 +1,3 @@
+"""Wireshark for serial lines."""
+
+__version__ = "0.1.0"

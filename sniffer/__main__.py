@@ -1,0 +1,5 @@
+import sys
+
+from sniffer.cli.main import main
+
+sys.exit(main())

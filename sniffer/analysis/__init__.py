@@ -1,0 +1,1 @@
+"""From chunks to decoded rows, the same way live and offline."""

@@ -1,0 +1,48 @@
+"""Chooses a protocol by how much of a sample each one's good frames explain."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from dissectors import registry
+from dissectors.kit.scanner import UNSETTLED, Scanner
+
+
+class Score(NamedTuple):
+    share: float
+    """Of the sample's bytes, those in good frames."""
+    frames: int
+    """Good frames with a checksum."""
+    likely: int
+    """Those of them that also have a documented layout, and so cannot be chance."""
+    protocol: str
+
+    @property
+    def fits(self) -> bool:
+        if self.share >= 0.5:
+            return self.likely >= 1 or self.frames >= 3
+        return self.share >= 0.1 and self.likely >= 3
+
+    @property
+    def certain(self) -> bool:
+        return self.share >= 0.8 and self.likely >= 3
+
+
+def score(name: str, sample: Mapping[str, bytes], settings: registry.Settings) -> Score:
+    protocol = registry.create(name, settings)
+    explained = frames = likely = 0
+    for data in sample.values():
+        framing = protocol.framing.for_side(None)
+        scanner = Scanner(framing)
+        for wire, verdict in scanner.feed(data) + scanner.flush():
+            if verdict <= UNSETTLED:
+                explained += len(wire)
+                if framing.checksum and wire not in framing.literals:
+                    frames += 1
+                    likely += framing.match(wire, 0, b"", True) > 0
+    return Score(explained / max(1, sum(map(len, sample.values()))), frames, likely, name)
+
+
+def rank(sample: Mapping[str, bytes], settings: registry.Settings) -> list[Score]:
+    """The protocols that fit the sample, the best first. The sample is the bytes of each line."""
+    scores = (score(name, sample, settings) for name in registry.NAMES if name != registry.RAW)
+    return sorted((found for found in scores if found.fits), reverse=True)

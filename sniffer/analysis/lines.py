@@ -1,0 +1,95 @@
+"""One line's scanner, with the times and faults of its chunks laid over the rows that it finds."""
+
+from collections import deque
+
+from dissectors.kit import Frame, Protocol
+from dissectors.kit.scanner import CUT, Row, Scanner
+from sniffer.capture.model import FAULTS, Line
+
+QUIET_S = 0.1
+"""A silence that no USB adapter's batching explains."""
+
+Mark = tuple[int, int, float | None]
+"""Of a chunk: the stream offset of its end, its place among the chunks of all lines, and its time."""
+Found = tuple[int, int, Frame]
+"""Of a row: the place of the chunk that has its first byte, the scanner's verdict, and the frame."""
+
+
+class LineScan:
+    def __init__(self, line: Line, protocol: Protocol) -> None:
+        self._name, self._protocol = line.name, protocol
+        self._timeout_s = protocol.framing.timeout_s
+        self._scanner = Scanner(protocol.framing.for_side(line.side))
+        self._marks: deque[Mark] = deque()  # of the chunks that have bytes not yet in a row
+        self._faults: deque[tuple[int, str]] = deque()
+        self._pieces: list[bytes] = []
+        self._silences: list[int] = []
+        self._bursts: deque[tuple[int, float]] = deque(maxlen=1024)  # where and when a burst ended
+        self._received = self._emitted = 0
+        self._last_time: float | None = None
+
+    @property
+    def undecided(self) -> tuple[int, float | None] | None:
+        """Place and time of the oldest chunk with bytes that are in no row yet."""
+        return self._marks[0][1:] if self._marks else None
+
+    def add(self, place: int, time: float | None, data: bytes) -> None:
+        last = self._last_time
+        if time is not None and last is not None and time - last > QUIET_S:
+            self._silences.append(self._received)
+            self._bursts.append((self._received, last))
+        self._last_time = time
+        self._received += len(data)
+        self._pieces.append(data)
+        self._marks.append((self._received, place, time))
+
+    def add_fault(self, fault: str) -> None:
+        self._faults.append((self._received, fault))
+
+    def scan(self) -> list[Found]:
+        if not self._pieces:
+            return []
+        rows = self._scanner.feed(b"".join(self._pieces), self._silences)
+        self._pieces, self._silences = [], []
+        return self._frames(rows)
+
+    def tick(self, now: float) -> list[Found]:
+        """Live only. Offline, the next bytes are at hand, and tell more than a silence does."""
+        if not self._marks or self._last_time is None:
+            return []
+        if now - self._last_time > self._timeout_s:
+            return self.flush()
+        rows = self._scanner.settle() if now - self._last_time > QUIET_S else []
+        while self._bursts and now - self._bursts[0][1] > self._timeout_s:
+            rows += self._scanner.expire(self._bursts.popleft()[0])
+        return self._frames(rows)
+
+    def flush(self) -> list[Found]:
+        return self._frames(self._scanner.flush())
+
+    def leftover_faults(self) -> list[str]:
+        """Faults that no byte followed."""
+        return [fault for _, fault in self._faults]
+
+    def _frames(self, rows: list[Row]) -> list[Found]:
+        marks, faults, protocol, name, end = self._marks, self._faults, self._protocol, self._name, self._emitted
+        found = []
+        for wire, verdict in rows:
+            end += len(wire)
+            mark_end, place, time = marks[0]
+            end_time = time
+            while mark_end < end:
+                marks.popleft()
+                mark_end, _, end_time = marks[0]
+            if mark_end == end:
+                marks.popleft()
+            frame = Frame(protocol, 0, name, time, end_time, wire)
+            if verdict == CUT:
+                frame.flag("truncated", "a frame starts here, but ends too soon")
+            while faults and faults[0][0] < end:
+                code, message = FAULTS[faults.popleft()[1]]
+                if not any(known.message == message for known in frame.findings):
+                    frame.flag(code, message)
+            found.append((place, verdict, frame))
+        self._emitted = end
+        return found

@@ -1,0 +1,46 @@
+"""Holds rows back for output that cannot be changed later, until it is known whether their request was answered."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+from dissectors.kit import Frame
+from sniffer.analysis.pipeline import Pipeline
+from sniffer.capture.model import Chunk
+from sniffer.errors import Notify
+
+LIVE_HOLD_S = 1.5
+"""Live, no row waits longer. Some commands may take minutes, and the rows behind them must not."""
+
+
+class Settler:
+    """Offline its memory is bounded too, since pairing gives a request up after so many rows."""
+
+    def __init__(self, notify: Notify) -> None:
+        self._notify = notify
+        self._held: deque[Frame] = deque()
+        self._early: list[Frame] = []  # requests that went out while they were still waiting
+
+    def settle(self, frames: list[Frame], now: float | None = None) -> list[Frame]:
+        """The rows that are final, in order. `now` is the capture's time, live."""
+        held, ready = self._held, []
+        held.extend(frames)
+        while held:
+            frame = held[0]
+            if frame.waiting:
+                if now is None or now - (frame.time or 0) < LIVE_HOLD_S:
+                    break
+                if not frame.flagged("no_response"):
+                    self._early.append(frame)
+            ready.append(held.popleft())
+        for request in self._early:
+            if request.flagged("no_response"):
+                self._notify(f"row {request.n} ({request.name}) got no response")
+        self._early = [request for request in self._early if request.waiting and not request.flagged("no_response")]
+        return ready
+
+
+def settled(pipeline: Pipeline, batches: Iterable[list[Chunk]], notify: Notify) -> Iterator[list[Frame]]:
+    """The rows of a source, each when it is final."""
+    settler = Settler(notify)
+    for frames in pipeline.run(batches):
+        yield settler.settle(frames, pipeline.now)

@@ -1,0 +1,1 @@
+"""Capture files: what the lines carried, read by read, with no interpretation."""

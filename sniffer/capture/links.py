@@ -1,0 +1,72 @@
+"""The serial link types that pcap and pcapng share: from a packet to chunks."""
+
+import struct
+from collections import Counter
+
+from dissectors.text import plural
+from sniffer.capture.model import Chunk, Line
+from sniffer.errors import Notify, SnifferError
+
+RTAC = 250
+USER0 = 147
+RTAC_HEADER = struct.Struct(">IIBBH")
+"""Seconds, microseconds, event, control lines, footer."""
+RTAC_RX = 2
+RTAC_FAULTS = {5: "lost", 7: "framing", 8: "parity", 9: "break", 10: "overflow"}
+_RTAC_DIRECTIONS = {1: "tx", 2: "rx", 3: "tx", 4: "rx"}
+_OTHER_LINKS = {
+    0: "loopback",
+    1: "Ethernet",
+    101: "IP",
+    105: "Wi-Fi",
+    113: "Linux cooked",
+    189: "USB",
+    220: "USB",
+    227: "CAN",
+    249: "USB",
+}
+
+MAX_PACKET = 16 << 20
+"""Far above any real read. A length beyond it is damage, and is never allocated."""
+
+
+class Interface:
+    """Each direction that an interface reports is a stream of its own, so it becomes a line of its own."""
+
+    def __init__(self, link_type: int, line: Line) -> None:
+        self.link_type, self.line = link_type, line
+        self.serial = link_type in (RTAC, USER0)
+        self._lines: dict[str, Line] = {}
+        self._latest = line
+
+    def add(self, chunks: list[Chunk], time_ns: int | None, packet: bytes, direction: str | None, cut: bool) -> None:
+        fault = None
+        if self.link_type == RTAC:
+            if len(packet) < RTAC_HEADER.size:
+                packet, cut = b"", True
+            else:
+                direction, fault = _RTAC_DIRECTIONS.get(packet[8], direction), RTAC_FAULTS.get(packet[8])
+                packet = packet[RTAC_HEADER.size :]
+        if direction:
+            if direction not in self._lines:
+                other = Line(f"{self.line.name} {direction}", self.line.baud, self.line.description)
+                self._lines[direction] = other if self._lines else self.line
+            self._latest = self._lines[direction]
+        chunks.append(Chunk(self._latest, time_ns, packet, fault))
+        if cut:
+            self.add_fault(chunks, time_ns, "lost")
+
+    def add_fault(self, chunks: list[Chunk], time_ns: int | None, fault: str) -> None:
+        chunks.append(Chunk(self._latest, time_ns, b"", fault))
+
+
+def report_foreign(name: str, interfaces: list[Interface], skipped: Counter[int], notify: Notify) -> None:
+    """Say what was not serial traffic. It is an error if nothing was."""
+    foreign = sorted({interface.link_type for interface in interfaces if not interface.serial})
+    links = ", ".join(f"{link} ({_OTHER_LINKS[link]})" if link in _OTHER_LINKS else str(link) for link in foreign)
+    packets = plural(skipped.total(), "packet")
+    if not any(interface.serial for interface in interfaces):
+        holds = f"{packets} of link type {links}" if foreign else f"{packets} and no interface"
+        raise SnifferError(f"{name} holds no serial link, but {holds}; link types {RTAC} and {USER0} can be read")
+    if skipped:
+        notify(f"warning: {name}: skipped {packets} of link type {links}, which is not serial")

@@ -1,0 +1,55 @@
+"""Reads classic pcap: either byte order, microseconds or nanoseconds."""
+
+import struct
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from sniffer.capture.links import MAX_PACKET, Interface, report_foreign
+from sniffer.capture.model import Chunk, Line
+from sniffer.errors import Notify, SnifferError
+
+MAGICS = {
+    b"\xd4\xc3\xb2\xa1": ("<", 1000),
+    b"\xa1\xb2\xc3\xd4": (">", 1000),
+    b"\x4d\x3c\xb2\xa1": ("<", 1),
+    b"\xa1\xb2\x3c\x4d": (">", 1),
+}
+"""Byte order, and nanoseconds in a tick."""
+_FILE_HEADER = 24
+
+
+def read_pcap(name: str, blocks: Iterable[bytes], notify: Notify) -> Iterator[list[Chunk]]:
+    blocks, data = iter(blocks), b""
+    while len(data) < _FILE_HEADER:
+        if (more := next(blocks, None)) is None:
+            raise SnifferError(f"{name} is cut short inside its pcap header, and holds no packet")
+        data += more
+    order, tick_ns = MAGICS[data[:4]]
+    unpack = struct.Struct(order + "IIII").unpack_from
+    interface = Interface(struct.unpack_from(order + "I", data, 20)[0] & 0xFFFF, Line("bus"))
+    skipped: Counter[int] = Counter()
+    add, offset, pos = interface.add, 0, _FILE_HEADER
+    while True:
+        chunks: list[Chunk] = []
+        size, held = len(data), 0
+        while pos + 16 <= size:
+            seconds, ticks, held, length = unpack(data, pos)
+            end = pos + 16 + held
+            if end > size:
+                break
+            if interface.serial:
+                add(chunks, seconds * 1_000_000_000 + ticks * tick_ns, data[pos + 16 : end], None, held < length)
+            else:
+                skipped[interface.link_type] += 1
+            pos = end
+        yield chunks
+        offset, data, pos = offset + pos, data[pos:], 0
+        if held > MAX_PACKET:
+            notify(f"warning: {name} is damaged at byte {offset} (a packet of {held} bytes); the rest is not read")
+            break
+        if (more := next(blocks, None)) is None:
+            if data:
+                notify(f"warning: {name} is cut short at byte {offset}; all whole packets were read")
+            break
+        data += more
+    report_foreign(name, [interface], skipped, notify)

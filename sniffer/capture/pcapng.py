@@ -1,0 +1,169 @@
+"""Reads pcapng: any number of sections, either byte order. Blocks that hold no serial bytes are passed over."""
+
+import struct
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from dissectors.text import printable
+from sniffer.capture.links import MAX_PACKET, Interface, report_foreign
+from sniffer.capture.model import Chunk, Line
+from sniffer.errors import Notify, SnifferError
+
+MAGIC = b"\x0a\x0d\x0d\x0a"
+BYTE_ORDER_MAGIC = 0x1A2B3C4D
+SECTION, INTERFACE, OLD_PACKET, SIMPLE_PACKET, STATISTICS, PACKET = 0x0A0D0D0A, 1, 2, 3, 5, 6
+IF_NAME, IF_DESCRIPTION, IF_SPEED, IF_RESOLUTION, IF_OFFSET = 2, 3, 8, 9, 14
+PACKET_FLAGS, PACKET_DROPS = 2, 4
+_ORDERS = {BYTE_ORDER_MAGIC.to_bytes(4, "little"): "<", BYTE_ORDER_MAGIC.to_bytes(4, "big"): ">"}
+_DIRECTIONS = {1: "rx", 2: "tx"}
+
+
+class _Damage(Exception):
+    pass
+
+
+class _Clocked(Interface):
+    ticks_per_s = 1_000_000
+    offset_ns = 0
+    snap_length = 0
+
+    def time_ns(self, high: int, low: int) -> int:
+        return (high << 32 | low) * 1_000_000_000 // self.ticks_per_s + self.offset_ns
+
+
+class _Parser:
+    def __init__(self) -> None:
+        self.interfaces: list[Interface] = []
+        self.skipped: Counter[int] = Counter()
+        self.pos = 0
+        """How far into the data the last call of `parse` came."""
+        self._order = "<"
+        self._section: list[_Clocked] = []
+        self._lines: dict[str, Line] = {}
+
+    def parse(self, data: bytes, chunks: list[Chunk]) -> None:
+        self.pos = pos = 0
+        while pos + 12 <= len(data):
+            if data.startswith(MAGIC, pos):
+                if data[pos + 8 : pos + 12] not in _ORDERS:
+                    raise _Damage("a section with no byte-order mark")
+                self._order = _ORDERS[data[pos + 8 : pos + 12]]
+            kind, size = struct.unpack_from(self._order + "II", data, pos)
+            if not 12 <= size <= MAX_PACKET or size % 4:
+                raise _Damage(f"a block of {size} bytes")
+            end = pos + size
+            if end > len(data):
+                return
+            if data[end - 4 : end] != data[pos + 4 : pos + 8]:
+                raise _Damage("a block whose two lengths differ")
+            try:
+                self._block(kind, data[pos + 8 : end - 4], chunks)
+            except struct.error:
+                raise _Damage("a block too short for its type") from None
+            self.pos = pos = end
+
+    def _block(self, kind: int, body: bytes, chunks: list[Chunk]) -> None:
+        order = self._order
+        if kind == PACKET:
+            self._packet(body, chunks, *struct.unpack_from(order + "IIIII", body))
+        elif kind == OLD_PACKET:
+            self._packet(body, chunks, *struct.unpack_from(order + "H2xIIII", body))
+        elif kind == SIMPLE_PACKET:
+            interface, (length,) = self._interface(0), struct.unpack_from(order + "I", body)
+            packet = body[4 : 4 + min(length, interface.snap_length or length)]
+            if self._wanted(interface):
+                interface.add(chunks, None, packet, None, len(packet) < length)
+        elif kind == STATISTICS:
+            index, high, low = struct.unpack_from(order + "III", body)
+            if (interface := self._interface(index)).serial:
+                chunks.append(Chunk(interface.line, interface.time_ns(high, low), b""))
+        elif kind == INTERFACE:
+            self._describe(body)
+        elif kind == SECTION:
+            major, minor = struct.unpack_from(order + "HH", body, 4)
+            if major != 1:
+                raise _Damage(f"a section of version {major}.{minor}")
+            self._section = []
+
+    def _interface(self, index: int) -> _Clocked:
+        if index >= len(self._section):
+            raise _Damage(f"a packet of interface {index}, which is not described")
+        return self._section[index]
+
+    def _wanted(self, interface: Interface) -> bool:
+        if not interface.serial:
+            self.skipped[interface.link_type] += 1
+        return interface.serial
+
+    def _packet(
+        self, body: bytes, chunks: list[Chunk], index: int, high: int, low: int, held: int, length: int
+    ) -> None:
+        interface = self._interface(index)
+        if 20 + held > len(body):
+            raise _Damage("a packet longer than its block")
+        if not self._wanted(interface):
+            return
+        time_ns, direction, dropped = interface.time_ns(high, low), None, False
+        if len(body) > 23 + held:
+            options = self._options(body, 20 + held + -held % 4)
+            direction = _DIRECTIONS.get(self._number(options, PACKET_FLAGS, "I") & 3)
+            dropped = any(options.get(PACKET_DROPS, b""))
+        if dropped:
+            interface.add_fault(chunks, time_ns, "lost")
+        interface.add(chunks, time_ns, body[20 : 20 + held], direction, held < length)
+
+    def _describe(self, body: bytes) -> None:
+        link_type, snap_length = struct.unpack_from(self._order + "H2xI", body)
+        options = self._options(body, 8)
+        name, description = (
+            printable(options.get(code, b"").rstrip(b"\0").decode(errors="replace"))
+            for code in (IF_NAME, IF_DESCRIPTION)
+        )
+        number = len(self._section)
+        name = name or (f"line{number}" if number else "bus")
+        if any(interface.line.name == name for interface in self._section):
+            name += f"#{number}"
+        # A later section that has the same name continues the same line.
+        line = self._lines.setdefault(name, Line(name, self._number(options, IF_SPEED, "Q") or None, description))
+        interface = _Clocked(link_type, line)
+        if resolution := options.get(IF_RESOLUTION):
+            interface.ticks_per_s = (2 if resolution[0] & 0x80 else 10) ** (resolution[0] & 0x7F)
+        interface.offset_ns = self._number(options, IF_OFFSET, "q") * 1_000_000_000
+        interface.snap_length = snap_length
+        self._section.append(interface)
+        self.interfaces.append(interface)
+
+    def _options(self, body: bytes, pos: int) -> dict[int, bytes]:
+        options: dict[int, bytes] = {}
+        while pos + 4 <= len(body):
+            code, size = struct.unpack_from(self._order + "HH", body, pos)
+            if code == 0:
+                break
+            options.setdefault(code, body[pos + 4 : pos + 4 + size])
+            pos += 4 + size + -size % 4
+        return options
+
+    def _number(self, options: dict[int, bytes], code: int, fmt: str) -> int:
+        value = options.get(code, b"")
+        return int(struct.unpack(self._order + fmt, value)[0]) if len(value) == struct.calcsize("<" + fmt) else 0
+
+
+def read_pcapng(name: str, blocks: Iterable[bytes], notify: Notify) -> Iterator[list[Chunk]]:
+    parser, data, offset, fault = _Parser(), b"", 0, ""
+    for block in blocks:
+        data += block
+        chunks: list[Chunk] = []
+        try:
+            parser.parse(data, chunks)
+        except _Damage as damage:
+            fault = f"is damaged at byte {offset + parser.pos} ({damage})"
+        yield chunks
+        offset, data = offset + parser.pos, data[parser.pos :]
+        if fault:
+            break
+    if data:
+        fault = fault or f"is cut short at byte {offset}"
+        if not parser.interfaces:
+            raise SnifferError(f"{name} {fault}, before any packet")
+        notify(f"warning: {name} {fault}; all whole packets before that were read")
+    report_foreign(name, parser.interfaces, parser.skipped, notify)

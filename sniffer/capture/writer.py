@@ -1,0 +1,82 @@
+"""Writes pcapng: link type 250, one interface for each line, one packet for each read. See docs/formats.md."""
+
+import struct
+from collections.abc import Iterable
+from pathlib import Path
+from typing import BinaryIO
+
+from sniffer import __version__
+from sniffer.capture import pcapng
+from sniffer.capture.links import RTAC, RTAC_FAULTS, RTAC_HEADER, RTAC_RX
+from sniffer.capture.model import Chunk, Line
+from sniffer.errors import SnifferError, reason
+
+_APPLICATION = 4
+_NANOSECONDS = b"\x09"
+_EVENTS: dict[str | None, int] = {None: RTAC_RX} | {fault: event for event, fault in RTAC_FAULTS.items()}
+_MAX_DATA = 65535 - RTAC_HEADER.size
+
+
+def _padded(data: bytes) -> bytes:
+    return data + bytes(-len(data) % 4)
+
+
+def _block(kind: int, body: bytes, options: dict[int, bytes] | None = None) -> bytes:
+    body = _padded(body)
+    if options:
+        listed = (struct.pack("<HH", code, len(value)) + _padded(value) for code, value in options.items() if value)
+        body += b"".join(listed) + bytes(4)
+    size = struct.pack("<I", len(body) + 12)
+    return struct.pack("<I", kind) + size + body + size
+
+
+class PcapngEncoder:
+    """Turns chunks into the blocks of one section."""
+
+    def __init__(self) -> None:
+        self._indexes: dict[Line, int] = {}
+
+    def start(self, lines: Iterable[Line]) -> bytes:
+        body = struct.pack("<IHHq", pcapng.BYTE_ORDER_MAGIC, 1, 0, -1)
+        section = _block(pcapng.SECTION, body, {_APPLICATION: f"uart-sniffer {__version__}".encode()})
+        return section + b"".join(map(self._describe, lines))
+
+    def _describe(self, line: Line) -> bytes:
+        self._indexes[line] = len(self._indexes)
+        options = {
+            pcapng.IF_NAME: line.name.encode(errors="replace"),
+            pcapng.IF_DESCRIPTION: line.description.encode(errors="replace"),
+            pcapng.IF_SPEED: struct.pack("<Q", line.baud) if line.baud else b"",
+            pcapng.IF_RESOLUTION: _NANOSECONDS,
+        }
+        return _block(pcapng.INTERFACE, struct.pack("<HHI", RTAC, 0, 0), options)
+
+    def encode(self, chunk: Chunk) -> bytes:
+        line, time_ns, data, fault = chunk
+        blocks = b"" if line in self._indexes else self._describe(line)
+        time_ns = time_ns or 0
+        stamp = struct.pack("<III", self._indexes[line], time_ns >> 32, time_ns & 0xFFFFFFFF)
+        if not data and not fault:
+            return blocks + _block(pcapng.STATISTICS, stamp)
+        seconds, nanoseconds = divmod(time_ns, 1_000_000_000)
+        for pos in range(0, len(data) or 1, _MAX_DATA):
+            header = RTAC_HEADER.pack(seconds & 0xFFFFFFFF, nanoseconds // 1000, _EVENTS[None if pos else fault], 0, 0)
+            packet = header + data[pos : pos + _MAX_DATA]
+            blocks += _block(pcapng.PACKET, stamp + struct.pack("<II", len(packet), len(packet)) + packet)
+        return blocks
+
+
+def refuse_overwrite(path: Path, force: bool) -> None:
+    if path.is_dir():
+        raise SnifferError(f"{path} is a folder; give the name of a file")
+    if path.exists() and not force:
+        raise SnifferError(f"{path} exists; choose another name, or add --force to overwrite it")
+
+
+def create(path: Path, force: bool) -> BinaryIO:
+    """A new file. Without `force` it is never one that exists, even one made a moment ago."""
+    refuse_overwrite(path, force)
+    try:
+        return path.open("wb" if force else "xb")
+    except OSError as error:
+        raise SnifferError(f"cannot write {path}: {reason(error)}") from None

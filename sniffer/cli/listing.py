@@ -1,0 +1,28 @@
+"""`ports` and `protocols`."""
+
+from argparse import Namespace
+
+from dissectors import registry
+from dissectors.text import printable
+from sniffer.cli.console import notify
+
+
+def ports(args: Namespace) -> None:
+    from sniffer.tap.ports import list_ports
+
+    found = list_ports()
+    for device, description in found:
+        print(printable(f"{device:<20} {description}".rstrip()))
+    if not found:
+        notify("no serial port was found; plug in the adapter, or try `sniffer demo`")
+
+
+def protocols(args: Namespace) -> None:
+    if args.name:
+        from dissectors.kit.reference import describe
+
+        print("\n".join(describe(registry.load(args.name))))
+        return
+    for name in registry.NAMES:
+        protocol = registry.load(name)
+        print(f"{name:<13} {protocol.title}" + (f" ({protocol.baud} baud)" if protocol.baud else ""))

@@ -1,0 +1,36 @@
+"""The entry point. A command's module is imported only when it runs, so that `--help` is quick."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from dissectors.errors import OptionError
+from sniffer.cli.arguments import parse
+from sniffer.cli.console import notify
+from sniffer.errors import SnifferError, reason
+
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a terminal that is not UTF-8 must not stop a capture
+    try:
+        args = parse(sys.argv[1:] if argv is None else argv)
+        module, _, function = args.run.partition(":")
+        status: int = getattr(import_module(f"sniffer.cli.{module}"), function)(args) or 0
+        sys.stdout.flush()
+        return status
+    except (SnifferError, OptionError) as error:
+        notify(f"error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python fails again, flushing at exit
+        if isinstance(error, BrokenPipeError):
+            return 0
+        notify(f"error: {error.filename or 'cannot write the output'}: {reason(error)}")
+        return 2
