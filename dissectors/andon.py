@@ -41,6 +41,7 @@ STATUSES = {
     0x83: "unknown command",
     0xFF: "command received with an error",
 }
+COMMAND_CODES = range(0x0E, 0x22)
 WEEKDAYS = dict(enumerate(["Sunday", "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday"], 1))
 
 
@@ -235,6 +236,11 @@ class LinkTested(Response):
         return f"link test failed: {reading['data']}"
 
 
+class GetShiftTime(ForShift):
+    opcode = 0x0E
+    says = "Get times of shift {shift}"
+
+
 class ShiftTime(Response):
     fields_desc = [SHIFT, *PERIOD_24]
     says = "shift {shift}: {begins} to {ends}"
@@ -304,7 +310,7 @@ class Andon(Protocol):
     pairing = AndonPairing
     options = [Option("planned_order", "byte order of the quantity in Set planned quantity", ["big", "little"])]
     commands = [
-        Command(0x0E, "Get shift time", ForShift, (ShiftTime, ShiftTime12)),
+        Command(0x0E, "Get shift time", GetShiftTime, (ShiftTime, ShiftTime12)),
         Command(0x0F, "Get break time", GetBreakTime, (BreakTime, BreakTime12)),
         Command(0x10, "Get address", Request, Address),
         Command(0x11, "Get clock", Request, (ClockIs, ClockIs12)),
@@ -330,7 +336,7 @@ class Andon(Protocol):
         code = content[3]
         if code in STATUSES:
             return RESPONSE, content[1], None
-        return REQUEST if code in self.by_code else UNKNOWN, content[1], code
+        return REQUEST if code in COMMAND_CODES else UNKNOWN, content[1], code
 
     def forms(self, frame: Frame, command: Command) -> Forms:
         if frame.kind == RESPONSE and frame.wire[3]:

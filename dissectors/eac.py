@@ -139,7 +139,7 @@ class Outcome(Pattern):
 
     def review(self, value: str) -> Iterator[Problem]:
         if value in ("SF", "UC"):
-            yield problem("device_error", f"the module reports: {OUTCOMES[value]}")
+            yield problem("device_error", OUTCOMES[value])
 
 
 def _id(name: str, hidden: bool = False) -> Pattern:
@@ -245,8 +245,15 @@ class Configuration(Head):
 class Other(Head):
     fields_desc = [Text("body")]
 
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        body = reading.values["body"]
+        return reading.name if reading.name.endswith(f" {body}") or not body else f"{reading.name}: {body}"
+
 
 READINGS = {1: Temperature, 2: Humidity, 3: Illuminance, 4: Climate}
+UNSPECIFIED_READINGS: dict[int, Forms] = {9: (Temperature, Other)}
+"""The document gives no layout for the queries from 005 on. Only a temperature can be told by its look."""
 QUERY_FORMS: dict[int, Forms] = {1: (Request, GetTemperature), 3: (Request, GetIlluminance)}
 
 # What the layout of a body tells: its kind, and the command where it names one. The first match counts.
@@ -302,7 +309,9 @@ class Eac(Protocol):
                 code,
                 name,
                 QUERY_FORMS.get(code, Request),
-                (READINGS[code], Reserved) if code in READINGS else (Reserved, Temperature, Other),
+                (READINGS[code], Reserved)
+                if code in READINGS
+                else (Reserved, *UNSPECIFIED_READINGS.get(code, [Other])),
             )
             for code, name in QUERIES.items()
         ),

@@ -75,7 +75,10 @@ class Pong(Response):
 class SetOutputs(Request):
     opcode = 0x01
     fields_desc = [*CHANNELS]
-    says = "Set outputs on: {channels}"
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        return f"Set outputs {reading['channels']} on" if reading.values["channels"] else "Set all outputs off"
 
 
 class OutputsSet(Response):
@@ -109,7 +112,7 @@ class Rfid(Response):
 
     @classmethod
     def explain(cls, reading: Reading) -> str:
-        return f"Read RFID: {reading['result']}" if reading.values["result"] else f"card {reading['card']}"
+        return "Read RFID: " + (reading["result"] if reading.values["result"] else f"card {reading['card']}")
 
 
 class OtherRequest(Request):

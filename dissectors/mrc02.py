@@ -1,6 +1,6 @@
 """Controller of RFID archive shelves. See docs/protocols/mrc02.md."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, Literal
 
 from dissectors.kit import (
@@ -85,6 +85,28 @@ def status(labels: dict[int, str]) -> Code:
     return Code("status", {0: "done", **labels}, ok={0})
 
 
+class LampStatus(Code):
+    """Every code but 0 is a failure. None of them has a meaning of its own, so none is out of range."""
+
+    def describe(self) -> str:
+        return f"{super().describe()}, any other failed"
+
+    def review(self, value: int) -> Iterator[Problem]:
+        if value:
+            yield problem("device_error", self.text(value))
+
+
+def place(values: Mapping[str, Any]) -> str:
+    """`layer 1 position 2`, and the tag's UID where the request names one."""
+    positions = values["positions"]
+    text = f"layer {values['layer']} position{'s' * (len(positions) != 1)} {POSITIONS.text(positions)}"
+    return f"{text} (tag {values['uid']})" if "uid" in values else text
+
+
+def targets(reading: Reading) -> str:
+    return "; ".join(map(place, reading.values["targets"]))
+
+
 LAYER = Int("layer", default=1)
 LAYER_STATUS = status({2: "offline", 3: "reading not finished"})
 
@@ -148,6 +170,7 @@ class Layer(Value):
         return nodes
 
 
+LAYER_READING = Layer()
 POSITIONS = Positions("positions", 2, valid=range(1, SLOTS + 1))
 TARGETS = Repeat("targets", Group("target", [LAYER, POSITIONS]), at_least=1)
 TAG = [LAYER, POSITIONS, Maybe(RequestUid("uid", 8))]
@@ -173,7 +196,11 @@ class Reply(Request):
 
 class Done(Reply):
     fields_desc = [status({})]
-    says = "{request}: {status}"
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        outcome = reading["status"]
+        return f"{reading['request']}: {'' if outcome in ('done', 'failed') else 'failed, '}{outcome}"
 
 
 class Info(Reply):
@@ -215,8 +242,11 @@ class ReadFailed(Done):
 
 
 class Tags(Reply):
-    fields_desc = [Repeat("readings", Layer(), at_least=1)]
-    says = "{readings}"
+    fields_desc = [Repeat("readings", LAYER_READING, at_least=1)]
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        return "; ".join(map(LAYER_READING.text, reading.values["readings"]))
 
 
 class ReadLayer(Request):
@@ -228,7 +258,10 @@ class ReadLayer(Request):
 class WriteAfi(Request):
     opcode = 0x06
     fields_desc = [Int("afi"), *TAG]
-    says = "Write AFI {afi} at layer {layer} positions {positions}"
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        return f"Write AFI 0x{reading.values['afi']:02X} at {place(reading.values)}"
 
 
 class AfiWritten(Done):
@@ -243,7 +276,11 @@ class Blink(Request):
     @classmethod
     def explain(cls, reading: Reading) -> str:
         times = "without end" if reading.values["times"] == 0xFF else plural(reading.values["times"], "time")
-        return f"Blink {reading['targets']}, {times}, half-period {reading['half_period']}"
+        return f"Blink lamps {times} (half-period {reading['half_period']}) at {targets(reading)}"
+
+
+class LampsDone(Done):
+    fields_desc = [LampStatus("status", {0: "done"}, ok={0})]
 
 
 class LampResults(Reply):
@@ -272,24 +309,33 @@ class AddressSet(Done):
 class ReadAfi(Request):
     opcode = 0x09
     fields_desc = [*TAG]
-    says = "Read AFI at layer {layer} positions {positions}"
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        return f"Read AFI at {place(reading.values)}"
 
 
 class Afi(Reply):
     opcode = 0x09
     fields_desc = [Int("afi")]
-    says = "{request}: AFI {afi}"
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        return f"{reading['request']}: 0x{reading.values['afi']:02X}"
 
 
 class AfiFailed(Done):
     role, opcode = ERROR_REPLY, 0x09
-    fields_desc = [status({1: "wrong command format", 2: "communication failed"})]
+    fields_desc = [status({1: "wrong command format", 2: "communication error"})]
 
 
 class SwitchLamps(Request):
     opcode = 0x0A
     fields_desc = [Code("lamps", {0: "off", 1: "on"}), TARGETS]
-    says = "Switch {lamps} {targets}"
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        return f"Switch lamps {reading['lamps']} at {targets(reading)}"
 
 
 class SetReaders(Request):
@@ -300,7 +346,7 @@ class SetReaders(Request):
 
 class ReadersSet(Done):
     opcode = 0x0B
-    fields_desc = [status({2: "command failed its check", 4: "bad parameter"})]
+    fields_desc = [status({2: "bad command checksum", 4: "bad parameter"})]
 
 
 class OtherRequest(Request):
@@ -343,10 +389,10 @@ class Mrc02(Protocol):
         Command(READ_LAYERS, "Read layers", ReadLayers, (ListMark, Tags)),
         Command(0x05, "Read layer", ReadLayer, (Tags, ReadFailed)),
         Command(0x06, "Write AFI", WriteAfi, AfiWritten),
-        Command(0x07, "Blink lamps", Blink, (Done, LampResults)),
+        Command(0x07, "Blink lamps", Blink, (LampsDone, LampResults)),
         Command(0x08, "Set address", SetAddress, AddressSet),
         Command(0x09, "Read AFI", ReadAfi, Afi),
-        Command(0x0A, "Switch lamps", SwitchLamps, (Done, LampResults)),
+        Command(0x0A, "Switch lamps", SwitchLamps, (LampsDone, LampResults)),
         Command(0x0B, "Set reader count", SetReaders, ReadersSet),
     ]
     other_forms = (AfiFailed,)

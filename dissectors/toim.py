@@ -24,7 +24,9 @@ from dissectors.kit import (
     Protocol,
     Reading,
     Text,
+    plural,
 )
+from dissectors.kit.frame import JUNK
 
 ACK, NAK, ENQ, EOT = b"\x10\x06", b"\x10\x15", b"\x10\x05", b"\x10\x04"
 ACK_TIMEOUT_S, ENQ_TIMEOUT_S = 5.0, 10.0
@@ -68,6 +70,8 @@ STATUSES = {
     0xA2: "box RFID tag authentication failed",
     0xA3: "bad parameter for the box RFID tag",
 }
+HARMLESS = (0x00, 0x01, 0x03)
+"""The status codes. All others are error codes."""
 SENSORS = Flags(
     "sensors",
     [
@@ -101,15 +105,19 @@ class Response(Request):
 
     @classmethod
     def explain(cls, reading: Reading) -> str:
-        values = reading.values
+        result, status = reading.values["result"], reading.values["status"]
         words = [reading["result"]]
-        if values["status"] or values["result"] != SUCCESS:
-            words.append(reading["status"])
-        if values["result"] != SUCCESS:
-            reading.flag("device_error", reading["status"], "error" if values["result"] == ERROR else "warning")
-        if cls.brings and values["result"] != ERROR:
-            words.append(cls.brings.format_map(reading))
+        if status or result != SUCCESS:
+            words.append(reading["status"] if status else "no reason given")
+        if result != SUCCESS or status not in HARMLESS:
+            reading.flag("device_error", words[-1], "error" if result == ERROR else "warning")
+        if result != ERROR and (brought := cls.brought(reading)):
+            words.append(brought)
         return f"{reading['request']}: {', '.join(words)}"
+
+    @classmethod
+    def brought(cls, reading: Reading) -> str:
+        return cls.brings.format_map(reading)
 
 
 class State(Response):
@@ -119,10 +127,11 @@ class State(Response):
     def explain(cls, reading: Reading) -> str:
         summary, sensors = super().explain(reading), reading.values["sensors"]
         faults = [_words(flag) for flag, on in reading.values["faults"].items() if on]
-        if faults and reading.values["result"] == SUCCESS:
+        if faults and reading.values["result"] == SUCCESS and reading.values["status"] in HARMLESS:
             reading.flag("device_error", ", ".join(faults), "warning")
         missing = [flag.replace("_present", "_missing") for flag, on in sensors.items() if "present" in flag and not on]
-        others = [flag for flag, on in sensors.items() if on and "present" not in flag]
+        implied = [flag.replace("_empty", "_low") for flag, on in sensors.items() if on and "empty" in flag]
+        others = [flag for flag, on in sensors.items() if on and "present" not in flag and flag not in implied]
         notable = [note for note in faults + [_words(flag) for flag in missing + others] if note not in summary]
         return f"{summary} ({', '.join(notable)})" if notable else summary
 
@@ -133,7 +142,10 @@ def _words(flag: str) -> str:
 
 class Moved(State):
     fields_desc = [Int("tokens")]
-    brings = "tokens moved: {tokens}"
+
+    @classmethod
+    def brought(cls, reading: Reading) -> str:
+        return plural(reading.values["tokens"], "token")
 
 
 class IssueToken(Request):
@@ -167,7 +179,10 @@ class GetEmptied(Request):
 class Emptied(Response):
     opcode = 0x8A
     fields_desc = [Int("tokens", "H")]
-    brings = "{tokens} tokens"
+
+    @classmethod
+    def brought(cls, reading: Reading) -> str:
+        return plural(reading.values["tokens"], "token")
 
 
 class Empty(Request):
@@ -179,7 +194,7 @@ class Empty(Request):
 class EmptiedBoth(Response):
     opcode = 0x8D
     fields_desc = [Int("tokens_a", "H"), Int("tokens_b", "H")]
-    brings = "{tokens_a} tokens from box A, {tokens_b} from box B"
+    brings = "{tokens_a} from box A, {tokens_b} from box B"
 
 
 class GetSerial(Request):
@@ -261,6 +276,10 @@ class OtherRequest(Request):
 class OtherResponse(Response):
     fields_desc = [Bytes("data")]
 
+    @classmethod
+    def brought(cls, reading: Reading) -> str:
+        return f"data {reading['data']}" if reading.values["data"] else ""
+
 
 class ToimPairing(Pairing):
     """Command, ACK, ENQ, response. The exchange stays open afterwards, as another ENQ fetches the response again."""
@@ -271,9 +290,14 @@ class ToimPairing(Pairing):
     _fetching = False
     _enq: Frame | None = None
     _since: float | None = None
+    _stray_nak: Frame | None = None  # it refuses a command that was too damaged to be a frame
 
     def add(self, frame: Frame) -> None:
         super().add(frame)
+        if frame.kind == REQUEST and self._stray_nak and not frame.flagged("retry"):
+            frame.flag("retry", f"follows the NAK in row {self._stray_nak.n}")
+        if frame.kind != JUNK:
+            self._stray_nak = frame if frame.wire == NAK and not frame.asked else None
         if frame is self.last:
             self._acknowledged = self._refused = self._answered = self._fetching = False
             self._enq, self._since = None, frame.end_time
@@ -290,7 +314,8 @@ class ToimPairing(Pairing):
             self.forget(request)  # this is about a command that was lost in damage
             self.last = None
             return
-        frame.asked = request
+        if frame.wire != EOT or self._fetching or not self._answered:  # EOT cannot abort what is complete
+            frame.asked = request
         if frame.wire == ACK:
             if (waited_s := self.waited_s(request, frame.time)) > ACK_TIMEOUT_S:
                 frame.flag("late_response", f"came after {waited_s:g} s; the time-out is {ACK_TIMEOUT_S:g} s")
@@ -381,4 +406,6 @@ class Toim(Protocol):
         subject = request.name if request else "Command"
         if frame.wire == ENQ:
             return f"{subject}: send the response again" if frame.flagged("retry") else f"{subject}: go ahead"
+        if frame.wire == EOT and not request:
+            return "The host aborts"
         return f"{subject}: " + {ACK: "received", NAK: "rejected", EOT: "aborted by the host"}[frame.wire]

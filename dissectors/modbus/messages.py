@@ -18,23 +18,24 @@ from dissectors.modbus.fields import Bits, Registers, by_address, listing
 from dissectors.modbus.framing import RtuFraming
 from dissectors.text import ascii_column
 
+ACKNOWLEDGE = 5
 EXCEPTIONS = {
     1: "illegal function",
     2: "illegal data address",
     3: "illegal data value",
     4: "server device failure",
-    5: "acknowledge, still working",
+    ACKNOWLEDGE: "acknowledge, still working",
     6: "server device busy",
     7: "negative acknowledge",
     8: "memory parity error",
     10: "gateway path unavailable",
     11: "gateway target did not respond",
 }
-LISTEN_ONLY = 4
+RESTART, DIAGNOSTIC_REGISTER, LISTEN_ONLY = 1, 2, 4
 DIAGNOSTICS = {
     0: "return query data",
-    1: "restart communications",
-    2: "return diagnostic register",
+    RESTART: "restart communications",
+    DIAGNOSTIC_REGISTER: "return diagnostic register",
     3: "change ASCII input delimiter",
     LISTEN_ONLY: "force listen-only mode",
     10: "clear counters and diagnostic register",
@@ -49,7 +50,8 @@ DIAGNOSTICS = {
     20: "clear overrun counter and flag",
 }
 OBJECTS = ["vendor name", "product code", "revision", "vendor URL", "product name", "model name", "application name"]
-ACCESS = {1: "basic", 2: "regular", 3: "extended", 4: "one object"}
+ONE_OBJECT = 4
+ACCESS = {1: "basic", 2: "regular", 3: "extended", ONE_OBJECT: "one object"}
 CONFORMITY = {level: f"{ACCESS[level]}, as a stream" for level in (1, 2, 3)} | {
     0x80 + level: f"{ACCESS[level]}, as a stream or singly" for level in (1, 2, 3)
 }
@@ -66,6 +68,10 @@ FILE_PLACE = [
 
 def count(limit: int, name: str = "count") -> Int:
     return Int(name, "H", default=1, valid=range(1, limit + 1))
+
+
+def object_name(object_id: int) -> str:
+    return OBJECTS[object_id] if object_id < len(OBJECTS) else f"object {object_id}"
 
 
 def span(reading: Reading, start: int, size: int) -> str:
@@ -97,7 +103,11 @@ class Head(Message):
 class Failure(Head):
     function = 0x83
     fields_desc = [Code("exception", EXCEPTIONS, ok=())]
-    says = "{request}: failed, {exception}"
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        failed = "" if reading.values["exception"] == ACKNOWLEDGE else "failed, "
+        return f"{reading['request']}: {failed}{reading['exception']}"
 
 
 class ReadBits(Head):
@@ -173,7 +183,29 @@ class ExceptionStatus(Head):
 class Diagnose(Head):
     function = 8
     fields_desc = [Code("sub_function", DIAGNOSTICS, "H"), Int("value", "H")]
-    says = "Diagnostics: {sub_function}, {value}"
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        code, value = reading.values["sub_function"], reading.values["value"]
+        summary = f"Diagnostics: {reading['sub_function']}"
+        if code == RESTART and value == 0xFF00:
+            return f"{summary} and clear the event log"
+        return f"{summary} 0x{value:04X}" if value or not code else summary
+
+
+class Diagnosed(Diagnose):
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        code, value, label = reading.values["sub_function"], reading.values["value"], reading["sub_function"]
+        if code not in DIAGNOSTICS:
+            return super().explain(reading)
+        if label.endswith("count"):
+            return f"{label.removeprefix('return ')} {value}"
+        if code != DIAGNOSTIC_REGISTER:  # the others repeat the request
+            reading.expect_repeated(["value"])
+        if label.startswith("return "):
+            return f"{label.removeprefix('return ')} 0x{value:04X}"
+        return f"{super().explain(reading)}: done"
 
 
 class DiagnoseBytes(Head):
@@ -365,7 +397,13 @@ class Fifo(Head):
 class Identify(Head):
     function = 43
     fields_desc = [Const("mei_type", b"\x0e"), Code("access", ACCESS), Int("object_id")]
-    says = "Read device identification: {access}, from object {object_id}"
+
+    @classmethod
+    def explain(cls, reading: Reading) -> str:
+        first = object_name(reading.values["object_id"])
+        if reading.values["access"] == ONE_OBJECT:
+            return f"{reading.name}: {first}"
+        return f"{reading.name}: {reading['access']}" + (f", from {first}" if reading.values["object_id"] else "")
 
 
 class Identity(Head):
@@ -382,10 +420,11 @@ class Identity(Head):
 
     @classmethod
     def explain(cls, reading: Reading) -> str:
-        words = [
-            f"{OBJECTS[item['id']] if item['id'] < len(OBJECTS) else 'object ' + str(item['id'])} {item['value']}"
-            for item in reading.values["objects"]
-        ]
+        words = [f"{object_name(item['id'])} {item['value']}" for item in reading.values["objects"]]
+        if reading.values["count"] != len(words):
+            reading.flag(
+                "malformed", f"it counts {plural(reading.values['count'], 'object')}, but carries {len(words)}"
+            )
         return ", ".join(words + ["more follows"] * bool(reading.values["more_follows"])) or "no objects"
 
 
@@ -402,7 +441,7 @@ COMMANDS = [
     Command(5, "Write single coil", WriteCoil, CoilWritten),
     Command(6, "Write single register", WriteRegister, RegisterWritten),
     Command(7, "Read exception status", Head, ExceptionStatus),
-    Command(8, "Diagnostics", (Diagnose, DiagnoseBytes), (Diagnose, DiagnoseBytes)),
+    Command(8, "Diagnostics", (Diagnose, DiagnoseBytes), (Diagnosed, DiagnoseBytes)),
     Command(11, "Get event counter", Head, EventCounter),
     Command(12, "Get event log", Head, EventLog),
     Command(15, "Write multiple coils", WriteCoils, Written),
