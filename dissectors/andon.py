@@ -305,6 +305,7 @@ TRACK_TIMES = (TrackTime, TrackTime2, TrackTime4)
 class Andon(Protocol):
     name = "andon"
     title = "Production-line counter display"
+    device_noun = "station"
     baud = 9600
     framing = FRAMING
     pairing = AndonPairing

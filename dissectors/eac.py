@@ -300,6 +300,7 @@ class EacPairing(Pairing):
 class Eac(Protocol):
     name = "eac"
     title = "BossWiin greenhouse I/O modules"
+    device_noun = "module"
     baud = 9600
     framing = FRAMING
     pairing = EacPairing

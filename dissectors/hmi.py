@@ -148,6 +148,9 @@ class HmiPairing(Pairing):
             frame.kind, self._indication = CONTROL, None
         super().add(frame)
 
+    def is_orphan(self, frame: Frame) -> bool:
+        return frame.command in self.protocol.by_code and super().is_orphan(frame)
+
     def unasked(self, response: Frame) -> None:
         if response.command in self.protocol.by_code or response.check == "bad":
             super().unasked(response)

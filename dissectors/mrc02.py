@@ -380,6 +380,7 @@ ERROR_FORMS: dict[int | str | None, Forms] = {READ_LAYERS: (ReadFailed, Tags), 0
 class Mrc02(Protocol):
     name = "mrc02"
     title = "Controller of RFID archive shelves"
+    device_noun = "board"
     baud = 38400
     framing = FRAMING
     pairing = Mrc02Pairing

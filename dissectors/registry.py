@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -28,6 +28,14 @@ Settings = Mapping[str, Mapping[str, str]]
 """Option values by protocol name, then option name."""
 
 
+def names() -> tuple[str, ...]:
+    return tuple(_CLASSES)
+
+
+def detectable() -> tuple[str, ...]:
+    return tuple(name for name in names() if name != RAW)
+
+
 def load(name: str) -> type[Protocol]:
     if name not in _CLASSES:
         raise OptionError(f"there is no protocol {name!r}; {suggest(name.lower(), NAMES)}")
@@ -39,3 +47,17 @@ def load(name: str) -> type[Protocol]:
 def create(name: str, settings: Settings | None = None) -> Protocol:
     """A fresh run of a protocol, which has learned nothing yet."""
     return load(name)((settings or {}).get(name))
+
+
+def parse_settings(texts: Iterable[str], protocol: str | None) -> dict[str, dict[str, str]]:
+    """From `PROTOCOL.OPTION=VALUE`, or `OPTION=VALUE` for `protocol`. Every name and value is checked."""
+    settings: dict[str, dict[str, str]] = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        owner, _, option = name.strip().rpartition(".")
+        if not equals or not (owner := owner or protocol or ""):
+            raise OptionError(f"the option {text} should be PROTOCOL.OPTION=VALUE, such as mrc02.crc=kermit")
+        settings.setdefault(owner, {})[option] = value.strip()
+    for name in settings:
+        create(name, settings)
+    return settings

@@ -5,6 +5,7 @@ from typing import ClassVar
 from dissectors.kit import (
     CONTROL,
     DLE,
+    JUNK,
     REQUEST,
     RESPONSE,
     Bytes,
@@ -26,7 +27,6 @@ from dissectors.kit import (
     Text,
     plural,
 )
-from dissectors.kit.frame import JUNK
 
 ACK, NAK, ENQ, EOT = b"\x10\x06", b"\x10\x15", b"\x10\x05", b"\x10\x04"
 ACK_TIMEOUT_S, ENQ_TIMEOUT_S = 5.0, 10.0

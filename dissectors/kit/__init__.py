@@ -19,7 +19,7 @@ from dissectors.kit.fields import (
     Text,
     Value,
 )
-from dissectors.kit.frame import CONTROL, EVENT, REQUEST, RESPONSE, UNKNOWN, Frame, Problem, problem
+from dissectors.kit.frame import CONTROL, EVENT, JUNK, REQUEST, RESPONSE, UNKNOWN, Frame, Problem, problem
 from dissectors.kit.framing import MORE, NO, ByLength, Delimited, Framing
 from dissectors.kit.groups import Group, Maybe, Peek, Repeat
 from dissectors.kit.message import Message, Reading
@@ -33,6 +33,7 @@ __all__ = [
     "DLE",
     "EVENT",
     "HDLC",
+    "JUNK",
     "MORE",
     "NO",
     "REQUEST",

@@ -49,6 +49,7 @@ class Value(Field[Any, Any]):
     """Base of the kit's fields. A `hidden` one is structure: it shows in the tree but not in the record."""
 
     __slots__ = ("__dict__",)
+    labels: Mapping[Any, str] = {}
 
     def __init__(
         self,
@@ -66,6 +67,15 @@ class Value(Field[Any, Any]):
     @property
     def label(self) -> str:
         return self.name.replace("_", " ")
+
+    @property
+    def holds(self) -> str:
+        """What a filter compares it as: `number`, `text`, `bytes`, `flag` or `group`. A list is what its items are."""
+        return {str: "text", bool: "flag", dict: "group"}.get(type(self.default), "number")
+
+    def members(self) -> "Iterable[Value]":
+        """The fields inside this one, by which a filter can reach them. The name `*` stands for any number."""
+        return ()
 
     @property
     def reviewed(self) -> bool:
@@ -180,6 +190,9 @@ class Flags(Value):
     def describe(self) -> str:
         return ", ".join(self.bits)
 
+    def members(self) -> Iterable[Value]:
+        return [Value(flag, default=False) for flag in self.bits]
+
     def parts(self, pkt: Any, data: bytes, start: int) -> list[Node]:
         flags = self.getfield(pkt, data)[1]
         return [Node(flag, on, "yes" if on else "no", start, start + len(data), []) for flag, on in flags.items()]
@@ -223,6 +236,10 @@ class Bytes(Sized):
 
     def __init__(self, name: str, size: Size = None, *, default: str = "", **options: Any) -> None:
         super().__init__(name, size, default=default, **options)
+
+    @property
+    def holds(self) -> str:
+        return "text" if isinstance(self, Text) else "bytes"
 
     def decode(self, data: bytes) -> str:
         return data.hex()

@@ -1,7 +1,7 @@
 """Fields made of other fields."""
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from dissectors.kit.fields import Mismatch, Node, Size, Sized, Value
@@ -38,6 +38,9 @@ class Group(Value):
     def describe(self) -> str:
         return ", ".join(name for name in self.reader.fields if name not in self.reader.hidden)
 
+    def members(self) -> Iterable[Value]:
+        return [field for field in self.reader.fields.values() if not field.hidden]
+
     def review(self, value: Values) -> Iterator[Problem]:
         return self.reader.review(value)
 
@@ -54,6 +57,14 @@ class Repeat(Sized):
         super().__init__(name, size, default=[])
         self.item = item
         self.at_least = at_least
+        self.labels, self.unit = item.labels, item.unit
+
+    @property
+    def holds(self) -> str:
+        return self.item.holds
+
+    def members(self) -> Iterable[Value]:
+        return self.item.members()
 
     def _items(self, data: bytes) -> Iterator[tuple[int, int, Any]]:
         rest = data
@@ -97,7 +108,14 @@ class Repeat(Sized):
 class _Wrapper(Value):
     def __init__(self, inner: Value) -> None:
         super().__init__(inner.name, default=None, unit=inner.unit, hidden=inner.hidden)
-        self.inner = inner
+        self.inner, self.labels = inner, inner.labels
+
+    @property
+    def holds(self) -> str:
+        return self.inner.holds
+
+    def members(self) -> Iterable[Value]:
+        return self.inner.members()
 
     def text(self, value: Any) -> str:
         return self.inner.text(value)

@@ -1,10 +1,11 @@
 """A message is a scapy Packet that lays out a frame's content, and says in words what it means."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
 from scapy.packet import Packet
 
+from dissectors.kit.fields import Value
 from dissectors.kit.frame import Frame, Problem, problem
 from dissectors.kit.framing import Framing
 from dissectors.kit.reader import Reader, Values
@@ -68,6 +69,8 @@ class Message(Packet):
     """The summary, with `{field}` for a value. Left empty, it lists the values."""
     repeats: ClassVar[tuple[str, ...]] = ()
     """The fields that must equal the request's."""
+    derived: ClassVar[Sequence[Value]] = ()
+    """The values that `explain` may add, so that filters know them."""
     framing: ClassVar[Framing]
     reader: ClassVar[Reader]
 

@@ -126,6 +126,35 @@ class Pairing:
             for request in requests.values():
                 request.waiting = False
 
+    def interrupt(self) -> None:
+        """The capture has a gap, so the open requests may have been answered unheard."""
+        for requests in self._open.values():
+            for request in requests.values():
+                request.waiting = False
+            requests.clear()
+        self.last = None
+
+    def is_orphan(self, frame: Frame) -> bool:
+        """Whether this is a response for which no request is waiting in good time."""
+        if frame.check == "bad" or not (
+            frame.kind == RESPONSE or (frame.kind == UNKNOWN and self._side(frame.line) == "device")
+        ):
+            return False
+        request = self._find(frame)[2]
+        return request is None or (request.waiting and self.waited_s(request, frame.time) > self.timeout_s(request))
+
+    def could_pair(self, request: Frame, response: Frame) -> bool:
+        if request.kind not in (REQUEST, UNKNOWN) or request.check == "bad" or self.key(request) != self.key(response):
+            return False
+        return (
+            self.reads_as_answer(request, response)
+            if response.kind == UNKNOWN
+            else response.command in (None, request.command)
+        )
+
+    def reopen(self, request: Frame) -> None:
+        self._open[request.line][self.key(request)] = request
+
     def excuse(self, request: Frame) -> None:
         """The exchange has ended without a response, and through no fault of the device."""
         request.waiting = False

@@ -62,6 +62,8 @@ def _seconds(text: str) -> float:
 class Protocol:
     name: ClassVar[str]
     title: ClassVar[str] = ""
+    device_noun: ClassVar[str] = "device"
+    """What the protocol calls the owner of an address: `unit`, `station`."""
     baud: ClassVar[int | None] = None
     """The documented rate, if there is one."""
     framing: Framing
@@ -172,7 +174,7 @@ class Protocol:
             code = "" if frame.command is None else " " + self.command_text(frame.command)
             reading.name = printable(self.unlisted.name + code)
             if frame.kind != "control" and not (frame.asked and frame.asked.check != "bad"):
-                reading.flag("unknown_command", f"{reading.name.lower()} is not documented")
+                reading.flag("unknown_command", f"the code{code} is not documented")
         content = self.framing.content(frame.wire)
         misfit = self._fit(reading, self.forms(frame, command or self.unlisted), content)
         message, values = reading.message, reading.values

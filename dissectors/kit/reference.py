@@ -4,12 +4,33 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
-from dissectors.kit.fields import Value
+from scapy.fields import FlagValue
+
+from dissectors.kit.fields import Bytes, Code, Flags, Value
 from dissectors.kit.protocol import Forms, Protocol
+from dissectors.kit.reader import plain
 
 
 def _shown(forms: Forms) -> list[Any]:
-    return [field for form in forms for field in form.fields_desc if field.name not in form.reader.hidden]
+    return [
+        field for form in forms for field in (*form.fields_desc, *form.derived) if field.name not in form.reader.hidden
+    ]
+
+
+def as_value(field: Any) -> Value:
+    """A kit field as it is; for a stock scapy field, a stand-in that says what it holds."""
+    if isinstance(field, Value):
+        return field
+    if isinstance(field.default, FlagValue):
+        return Flags(field.name, list(field.names))
+    if isinstance(field.default, bytes):
+        return Bytes(field.name)
+    labels = getattr(field, "i2s", None)
+    return (
+        Code(field.name, labels)
+        if isinstance(labels, dict) and labels
+        else Value(field.name, default=plain(field.default or 0))
+    )
 
 
 def field_names(forms: Forms) -> str:
@@ -34,7 +55,7 @@ def describe(protocol: type[Protocol]) -> Iterator[str]:
         yield f"  {run.command_text(command.code):<5} {command.name:<34} {timeout:>6}  {layout}"
     meanings: dict[str, dict[str, None]] = {}
     for field in all_fields(protocol):
-        meanings.setdefault(field.name, {})[field.describe() if isinstance(field, Value) else ""] = None
+        meanings.setdefault(field.name, {})[as_value(field).describe()] = None
     if meanings:
         yield "\nFields"
     for name, texts in sorted(meanings.items()):

@@ -33,6 +33,7 @@ class ModbusPairing(Pairing):
 class ModbusRtu(Protocol):
     name = "modbus-rtu"
     title = "Modbus RTU"
+    device_noun = "unit"
     framing = Head.framing
     pairing = ModbusPairing
     commands = COMMANDS

@@ -44,5 +44,5 @@ def score(name: str, sample: Mapping[str, bytes], settings: registry.Settings) -
 
 def rank(sample: Mapping[str, bytes], settings: registry.Settings) -> list[Score]:
     """The protocols that fit the sample, the best first. The sample is the bytes of each line."""
-    scores = (score(name, sample, settings) for name in registry.NAMES if name != registry.RAW)
+    scores = (score(name, sample, settings) for name in registry.detectable())
     return sorted((found for found in scores if found.fits), reverse=True)

@@ -1,14 +1,18 @@
-"""Chunks of all lines in, numbered and paired frames out, for one protocol."""
+"""Scans each line with one protocol, and merges the lines' rows into one conversation."""
 
 from bisect import bisect_right
 from collections.abc import Iterable
+from functools import cache
 from operator import itemgetter
 
-from dissectors.kit import UNKNOWN, Frame, Protocol
-from dissectors.kit.scanner import BAD, GOOD, UNSETTLED
+from dissectors.events import GAPS
+from dissectors.generic import LineEvent
+from dissectors.kit import Frame, Protocol
+from dissectors.kit.scanner import UNSETTLED
 from dissectors.text import plural
+from sniffer.analysis.conversation import GAP, NOTE, Conversation
 from sniffer.analysis.lines import Found, LineScan
-from sniffer.capture.model import FAULTS, Chunk, Line
+from sniffer.capture.model import Chunk, Line
 from sniffer.errors import Notify
 
 HELD_ROWS = 4000
@@ -17,38 +21,46 @@ LEARNING_S = 1.0
 """Live, the longest that rows wait for a checksum variant to settle."""
 
 _PLACE = itemgetter(0)
+_line_event = cache(LineEvent)
 
 
 class Dissection:
-    def __init__(self, protocol: Protocol, notify: Notify, origin_ns: int | None = None, rows: int = 0) -> None:
+    def __init__(self, protocol: Protocol, notify: Notify, before: "Dissection | None" = None) -> None:
+        """It numbers and times its rows on from the dissection `before`."""
         self.protocol = protocol
-        self.origin_ns = origin_ns
+        self.origin_ns: int | None = before.origin_ns if before else None
         """The time of the capture's first byte."""
-        self.rows = rows
+        self.conversation: Conversation = Conversation(protocol, notify, before.conversation.rows if before else 0)
         self._notify = notify
-        self._pairing = protocol.pairing(protocol)
-        self._lines: dict[Line, LineScan] = {}
+        self._lines: dict[str, LineScan] = {}
         self._found: list[Found] = []
+        self._merging = False  # whether rows come from more than one place, and so must be put in order
         self._place = 0
         self._now: float | None = None
+        self._started_ns: int | None = None
         self._announced: str | None = None
 
     def feed(self, chunks: Iterable[Chunk]) -> list[Frame]:
         lines, place, origin_ns, time = self._lines, self._place, self.origin_ns, self._now
         for line, time_ns, data, fault in chunks:
-            scan = lines.get(line) or self._add_line(line)
-            if origin_ns is None and data:
-                origin_ns = self.origin_ns = time_ns
+            scan = lines.get(line.name) or self._add_line(line)
+            if origin_ns is None:
+                origin_ns = self._begin(time_ns, bool(data or fault))
             time = None if time_ns is None or origin_ns is None else (time_ns - origin_ns) / 1e9
-            if fault:
-                scan.add_fault(fault)
+            place += 1
             if data:
-                place += 1
+                if fault:
+                    scan.add_fault(fault)
                 scan.add(place, time, data)
+            elif fault:
+                if fault in GAPS:  # no frame reaches across
+                    self._found += scan.scan() + scan.flush()
+                self._found.append((place, GAP if fault in GAPS else NOTE, _line_event(fault).row(line.name, time)))
+                self._merging = True
         self._place, self._now = place, time
         for scan in lines.values():
             self._found += scan.scan()
-        return self._release(patient=True)
+        return self.conversation.add(self._release(patient=True), None)
 
     def tick(self, now_ns: int) -> list[Frame]:
         """Live: all that was read before this time has been fed."""
@@ -58,29 +70,32 @@ class Dissection:
         for scan in self._lines.values():
             self._found += scan.tick(now)
         oldest = self._found[0][2].time if self._found else None
-        frames = self._release(patient=oldest is None or now - oldest < LEARNING_S)
-        pending = [found[2].time for found in self._found[:1]]
+        found = self._release(patient=oldest is None or now - oldest < LEARNING_S)
+        pending = [row[2].time for row in self._found[:1]]
         pending += [scan.undecided[1] for scan in self._lines.values() if scan.undecided]
-        self._pairing.advance(min([now, *(time for time in pending if time is not None)]))
-        return frames
+        return self.conversation.add(found, min([now, *(time for time in pending if time is not None)]))
 
     def finish(self) -> list[Frame]:
-        for line, scan in self._lines.items():
+        for scan in self._lines.values():
             self._found += scan.flush()
-            for fault in dict.fromkeys(scan.leftover_faults()):
-                self._notify(f"warning: after the last byte on {line.name}: {FAULTS[fault][1]}")
-        frames = self._release(patient=False)
-        if self._now is not None:
-            self._pairing.advance(self._now)
-        self._pairing.finish()
-        return frames
+        return self.conversation.finish(self._release(patient=False), self._now)
+
+    def _begin(self, time_ns: int | None, first_row: bool) -> int | None:
+        if not first_row:
+            self._started_ns = self._started_ns or time_ns
+        elif time_ns is not None:
+            self.origin_ns = time_ns
+            if self._started_ns:
+                self.conversation.heard_since = (self._started_ns - time_ns) / 1e9
+        return self.origin_ns
 
     def _add_line(self, line: Line) -> LineScan:
-        self._pairing.add_line(line.name, line.side)
-        self._lines[line] = LineScan(line, self.protocol)
-        return self._lines[line]
+        self.conversation.pairing.add_line(line.name, line.side)
+        self._merging = self._merging or bool(self._lines)
+        self._lines[line.name] = LineScan(line, self.protocol)
+        return self._lines[line.name]
 
-    def _release(self, patient: bool) -> list[Frame]:
+    def _release(self, patient: bool) -> list[Found]:
         """Rows go out in the order of their first bytes, and only once their verdict is as sure as it will get."""
         found, variants = self._found, self.protocol.variants
         count = len(found)
@@ -88,7 +103,7 @@ class Dissection:
             if patient and variants.contested and count < HELD_ROWS and any(row[1] == UNSETTLED for row in found):
                 return []
             self._announce_variant()
-        if len(self._lines) > 1:
+        if self._merging:
             found.sort(key=_PLACE)
             for scan in self._lines.values():
                 if scan.undecided and len(found) - bisect_right(found, scan.undecided[0], key=_PLACE) > HELD_ROWS:
@@ -97,7 +112,7 @@ class Dissection:
             undecided = [scan.undecided[0] for scan in self._lines.values() if scan.undecided]
             count = bisect_right(found, min(undecided), key=_PLACE) if undecided else len(found)
         self._found = found[count:]
-        return self._converse(found[:count])
+        return found[:count]
 
     def _announce_variant(self) -> None:
         variants = self.protocol.variants
@@ -106,35 +121,3 @@ class Dissection:
             option = f"{self.protocol.name}.{variants.option}"
             evidence = plural(variants.votes[variants.leader], "frame")
             self._notify(f"{option}={variants.leader}, learned from {evidence}; pin it with -o {option}=VALUE")
-
-    def _converse(self, found: list[Found]) -> list[Frame]:
-        framing, envelope, add = self.protocol.framing, self.protocol.envelope, self._pairing.add
-        content, literals, n = framing.content, framing.literals, self.rows
-        passed = "ok" if framing.checksum else "none"
-        for _, verdict, frame in found:
-            frame.n = n = n + 1
-            wire = frame.wire
-            if verdict <= BAD:
-                frame.check = "none" if literals and wire in literals else passed
-                if verdict != GOOD and frame.check == "ok":
-                    self._judge(frame)
-                try:
-                    frame.kind, frame.address, frame.command = envelope(content(wire))
-                    add(frame)
-                except Exception as error:
-                    frame.kind = UNKNOWN
-                    frame.flag("malformed", f"the dissector failed: {type(error).__name__}: {error}")
-            else:
-                add(frame)
-        self.rows = n
-        return [frame for _, _, frame in found]
-
-    def _judge(self, frame: Frame) -> None:
-        framing, variants = self.protocol.framing, self.protocol.variants
-        checksum = variants.choices[variants.leader] if variants else framing.checksum
-        assert checksum
-        content, found = framing.content(frame.wire), framing.found(frame.wire)
-        if not checksum.verify(content, found):
-            frame.check = "bad"
-            expected = checksum.show(checksum.expected(content))
-            frame.flag("bad_checksum", f"checksum is {checksum.show(found)}, should be {expected}")

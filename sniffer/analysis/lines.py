@@ -2,9 +2,10 @@
 
 from collections import deque
 
+from dissectors.events import EVENTS
 from dissectors.kit import Frame, Protocol
 from dissectors.kit.scanner import CUT, Row, Scanner
-from sniffer.capture.model import FAULTS, Line
+from sniffer.capture.model import Line
 
 QUIET_S = 0.1
 """A silence that no USB adapter's batching explains."""
@@ -44,6 +45,7 @@ class LineScan:
         self._marks.append((self._received, place, time))
 
     def add_fault(self, fault: str) -> None:
+        """The next byte is damaged."""
         self._faults.append((self._received, fault))
 
     def scan(self) -> list[Found]:
@@ -67,10 +69,6 @@ class LineScan:
     def flush(self) -> list[Found]:
         return self._frames(self._scanner.flush())
 
-    def leftover_faults(self) -> list[str]:
-        """Faults that no byte followed."""
-        return [fault for _, fault in self._faults]
-
     def _frames(self, rows: list[Row]) -> list[Found]:
         marks, faults, protocol, name, end = self._marks, self._faults, self._protocol, self._name, self._emitted
         found = []
@@ -87,9 +85,9 @@ class LineScan:
             if verdict == CUT:
                 frame.flag("truncated", "a frame starts here, but ends too soon")
             while faults and faults[0][0] < end:
-                code, message = FAULTS[faults.popleft()[1]]
-                if not any(known.message == message for known in frame.findings):
-                    frame.flag(code, message)
+                event = EVENTS[faults.popleft()[1]]
+                if not any(known.message == event.text for known in frame.findings):
+                    frame.flag("line_error", event.text)
             found.append((place, verdict, frame))
         self._emitted = end
         return found

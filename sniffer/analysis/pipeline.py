@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from dissectors import registry
 from dissectors.kit import Frame, Protocol
 from dissectors.text import plural
+from sniffer.analysis.conversation import WRONG_SETTINGS
 from sniffer.analysis.detection import Score, rank
 from sniffer.analysis.dissection import Dissection
 from sniffer.capture.model import Chunk, LiveBatch
@@ -71,6 +72,8 @@ class Pipeline:
     def tick(self, now_ns: int) -> list[Frame]:
         """Live: all that was read before this time has been fed."""
         frames: list[Frame] = []
+        if self._detecting and not self._held_bytes and any(chunk.fault for chunk in self._held):
+            frames = self._decide([])
         if self._detecting and self._held_bytes:
             overdue = now_ns - next(chunk.time_ns or 0 for chunk in self._held if chunk.data) > LIVE_WAIT_NS
             if overdue or self._held_bytes != self._scored_bytes:
@@ -83,7 +86,7 @@ class Pipeline:
         return frames + self._run.tick(now_ns)
 
     def finish(self) -> list[Frame]:
-        frames = self._decide(self._rank(self._held)) if self._detecting and self._held_bytes else []
+        frames = self._decide(self._rank(self._held)) if self._detecting else []
         return frames + self._run.finish()
 
     def run(self, batches: Iterable[list[Chunk]]) -> Iterator[list[Frame]]:
@@ -99,7 +102,7 @@ class Pipeline:
             yield self.finish()
             raise
         yield self.finish()
-        if not self._run.rows:
+        if not self._run.conversation.rows:
             self._notify("no bytes were captured")
 
     def _rank(self, chunks: list[Chunk]) -> list[Score]:
@@ -115,16 +118,16 @@ class Pipeline:
         if not scores:
             if not self._gave_up and any(chunk.data for chunk in chunks):
                 self._gave_up = True
-                self._notify("no protocol fits, so the bytes are shown; check the serial settings, or name one with -p")
+                self._notify("no protocol fits, so the bytes are shown; name one with -p, or " + WRONG_SETTINGS)
             return self._run.feed(chunks)
         frames, best = self._run.finish(), scores[0]
         self._detecting = False
-        where = f" from row {self._run.rows + 1} on" if self._run.rows else ""
+        where = f" from row {self._run.conversation.rows + 1} on" if self._run.conversation.rows else ""
         others = "".join(f"; {other.protocol} fits too ({other.share:.0%})" for other in scores[1:])
         evidence = f"{plural(best.frames, 'good frame')}, {best.share:.0%} of the sample"
         self._notify(f"detected {best.protocol}{where} ({evidence}){others}; choose another with -p")
         protocol = registry.create(best.protocol, self._settings)
-        self._run = Dissection(protocol, self._notify, self._run.origin_ns, self._run.rows)
+        self._run = Dissection(protocol, self._notify, self._run)
         return frames + self._run.feed(chunks)
 
 

@@ -15,8 +15,9 @@ LIVE_HOLD_S = 1.5
 class Settler:
     """Offline its memory is bounded too, since pairing gives a request up after so many rows."""
 
-    def __init__(self, notify: Notify) -> None:
-        self._notify = notify
+    def __init__(self, notify: Notify, patient: bool) -> None:
+        """A `patient` one holds a request, live too, for as long as its command may take."""
+        self._notify, self._patient = notify, patient
         self._held: deque[Frame] = deque()
         self._early: list[Frame] = []  # requests that went out while they were still waiting
 
@@ -30,6 +31,8 @@ class Settler:
                 if now is None or now - (frame.time or 0) < LIVE_HOLD_S:
                     break
                 if not frame.flagged("no_response"):
+                    if self._patient:
+                        break
                     self._early.append(frame)
             ready.append(held.popleft())
         for request in self._early:
@@ -39,8 +42,10 @@ class Settler:
         return ready
 
 
-def settled(pipeline: Pipeline, batches: Iterable[list[Chunk]], notify: Notify) -> Iterator[list[Frame]]:
+def settled(
+    pipeline: Pipeline, batches: Iterable[list[Chunk]], notify: Notify, patient: bool = False
+) -> Iterator[list[Frame]]:
     """The rows of a source, each when it is final."""
-    settler = Settler(notify)
+    settler = Settler(notify, patient)
     for frames in pipeline.run(batches):
         yield settler.settle(frames, pipeline.now)

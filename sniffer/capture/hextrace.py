@@ -60,3 +60,8 @@ def read_hex_trace(name: str, batches: Iterable[list[str]]) -> Iterator[list[Chu
                     mark = parsed[1] or mark
                 chunks.append(Chunk(lines[mark], time_ns, parsed[2]))
         yield chunks
+
+
+def hex_trace_line(chunk: Chunk) -> str:
+    time = "" if chunk.time_ns is None else "{}.{:09} ".format(*divmod(chunk.time_ns, 1_000_000_000))
+    return time + {"host": "> ", "device": "< "}.get(chunk.line.name, "") + chunk.data.hex(" ").upper() + "\n"

@@ -3,6 +3,7 @@
 import struct
 from collections import Counter
 
+from dissectors.events import modem_event
 from dissectors.text import plural
 from sniffer.capture.model import Chunk, Line
 from sniffer.errors import Notify, SnifferError
@@ -11,7 +12,7 @@ RTAC = 250
 USER0 = 147
 RTAC_HEADER = struct.Struct(">IIBBH")
 """Seconds, microseconds, event, control lines, footer."""
-RTAC_RX = 2
+RTAC_STATUS, RTAC_RX, RTAC_LOST = 0, 2, 5
 RTAC_FAULTS = {5: "lost", 7: "framing", 8: "parity", 9: "break", 10: "overflow"}
 _RTAC_DIRECTIONS = {1: "tx", 2: "rx", 3: "tx", 4: "rx"}
 _OTHER_LINKS = {
@@ -46,12 +47,17 @@ class Interface:
                 packet, cut = b"", True
             else:
                 direction, fault = _RTAC_DIRECTIONS.get(packet[8], direction), RTAC_FAULTS.get(packet[8])
+                if packet[8] == RTAC_STATUS and len(packet) == RTAC_HEADER.size:
+                    fault = modem_event(packet[9])
                 packet = packet[RTAC_HEADER.size :]
         if direction:
             if direction not in self._lines:
                 other = Line(f"{self.line.name} {direction}", self.line.baud, self.line.description)
                 self._lines[direction] = other if self._lines else self.line
             self._latest = self._lines[direction]
+        if fault and packet and fault not in ("parity", "framing"):
+            self.add_fault(chunks, time_ns, fault)
+            fault = None
         chunks.append(Chunk(self._latest, time_ns, packet, fault))
         if cut:
             self.add_fault(chunks, time_ns, "lost")

@@ -1,18 +1,17 @@
 """What every source gives, live or stored."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 SIDES = ("host", "device")
 
 
-@dataclass(frozen=True, eq=False)
-class Line:
-    """One stream of bytes: a wire, or a shared pair."""
+class Line(NamedTuple):
+    """One stream of bytes: a wire, or a shared pair. Its name identifies it; its settings may change."""
 
     name: str
     baud: int | None = None
     description: str = ""
+    """The port and its settings, such as `/dev/ttyUSB0 9600 8N1`."""
 
     @property
     def side(self) -> str | None:
@@ -27,7 +26,7 @@ class Chunk(NamedTuple):
     time_ns: int | None
     data: bytes
     fault: str | None = None
-    """A key of FAULTS. It concerns the first byte of `data` or, with no data, the place before the next byte."""
+    """With data, `parity` or `framing`: the first byte is damaged. With none, an event (see `dissectors.events`)."""
 
 
 class LiveBatch(list[Chunk]):
@@ -36,13 +35,3 @@ class LiveBatch(list[Chunk]):
     def __init__(self, chunks: list[Chunk], now_ns: int) -> None:
         super().__init__(chunks)
         self.now_ns = now_ns
-
-
-FAULTS = {
-    "lost": ("data_lost", "bytes were lost here"),
-    "overflow": ("data_lost", "the receiver overran, and bytes were lost"),
-    "framing": ("line_error", "framing error"),
-    "parity": ("line_error", "parity error"),
-    "break": ("line_error", "break on the line"),
-}
-"""Problem code and message."""

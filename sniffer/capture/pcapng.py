@@ -14,6 +14,17 @@ BYTE_ORDER_MAGIC = 0x1A2B3C4D
 SECTION, INTERFACE, OLD_PACKET, SIMPLE_PACKET, STATISTICS, PACKET = 0x0A0D0D0A, 1, 2, 3, 5, 6
 IF_NAME, IF_DESCRIPTION, IF_SPEED, IF_RESOLUTION, IF_OFFSET = 2, 3, 8, 9, 14
 PACKET_FLAGS, PACKET_DROPS = 2, 4
+COMMENT, APPLICATION = 1, 4
+OURS = b"uart-sniffer "
+UNTIMED = b"The source of this line had no times."
+"""As an interface's comment. pcapng itself has no way to say so."""
+COMMENTED_EVENTS = {
+    "unplugged": b"The port is gone.",
+    "reconnected": b"The port is back.",
+    "skipped": b"Traffic is left out here on purpose.",
+}
+"""Events that link type 250 has no code for. Their packets have no data, and these comments."""
+_BY_COMMENT = {comment: event for event, comment in COMMENTED_EVENTS.items()}
 _ORDERS = {BYTE_ORDER_MAGIC.to_bytes(4, "little"): "<", BYTE_ORDER_MAGIC.to_bytes(4, "big"): ">"}
 _DIRECTIONS = {1: "rx", 2: "tx"}
 
@@ -26,8 +37,11 @@ class _Clocked(Interface):
     ticks_per_s = 1_000_000
     offset_ns = 0
     snap_length = 0
+    timed = True
 
-    def time_ns(self, high: int, low: int) -> int:
+    def time_ns(self, high: int, low: int) -> int | None:
+        if not self.timed:
+            return None
         return (high << 32 | low) * 1_000_000_000 // self.ticks_per_s + self.offset_ns
 
 
@@ -39,7 +53,7 @@ class _Parser:
         """How far into the data the last call of `parse` came."""
         self._order = "<"
         self._section: list[_Clocked] = []
-        self._lines: dict[str, Line] = {}
+        self._ours = False
 
     def parse(self, data: bytes, chunks: list[Chunk]) -> None:
         self.pos = pos = 0
@@ -84,6 +98,7 @@ class _Parser:
             if major != 1:
                 raise _Damage(f"a section of version {major}.{minor}")
             self._section = []
+            self._ours = self._options(body, 16).get(APPLICATION, b"").startswith(OURS)
 
     def _interface(self, index: int) -> _Clocked:
         if index >= len(self._section):
@@ -107,6 +122,9 @@ class _Parser:
         if len(body) > 23 + held:
             options = self._options(body, 20 + held + -held % 4)
             direction = _DIRECTIONS.get(self._number(options, PACKET_FLAGS, "I") & 3)
+            if event := _BY_COMMENT.get(options.get(COMMENT, b"")):
+                interface.add_fault(chunks, time_ns, event)
+                return
             dropped = any(options.get(PACKET_DROPS, b""))
         if dropped:
             interface.add_fault(chunks, time_ns, "lost")
@@ -121,15 +139,15 @@ class _Parser:
         )
         number = len(self._section)
         name = name or (f"line{number}" if number else "bus")
-        if any(interface.line.name == name for interface in self._section):
+        # In our own files, a name that comes again is the same line with new settings.
+        if not self._ours and any(interface.line.name == name for interface in self._section):
             name += f"#{number}"
-        # A later section that has the same name continues the same line.
-        line = self._lines.setdefault(name, Line(name, self._number(options, IF_SPEED, "Q") or None, description))
+        line = Line(name, self._number(options, IF_SPEED, "Q") or None, description)
         interface = _Clocked(link_type, line)
         if resolution := options.get(IF_RESOLUTION):
             interface.ticks_per_s = (2 if resolution[0] & 0x80 else 10) ** (resolution[0] & 0x7F)
         interface.offset_ns = self._number(options, IF_OFFSET, "q") * 1_000_000_000
-        interface.snap_length = snap_length
+        interface.snap_length, interface.timed = snap_length, options.get(COMMENT) != UNTIMED
         self._section.append(interface)
         self.interfaces.append(interface)
 

@@ -3,18 +3,24 @@
 import os
 import stat
 import sys
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
+from operator import itemgetter
 from pathlib import Path
 
 from sniffer.capture import pcap, pcapng
 from sniffer.capture.hextrace import looks_like_hex_trace, read_hex_trace
-from sniffer.capture.model import Chunk, Line
+from sniffer.capture.model import Chunk, Line, LiveBatch
+from sniffer.capture.rotation import part_number, rotated_files
 from sniffer.capture.textfile import first_lines, read_lines
 from sniffer.errors import Notify, SnifferError, reason
 
 BLOCK_SIZE = 1 << 16
 STDIN = "-"
+POLL_S, IDLE_POLL_S = 0.01, 0.1
+_LINE = itemgetter(0)
 _NOT_TRACES = {
     b"\x1f\x8b\x08": "a gzip archive",
     b"PK\x03\x04": "a zip archive",
@@ -25,30 +31,123 @@ _NOT_TRACES = {
 }
 
 
+class Trace:
+    """A file, a rotated set of files, or standard input. Each call of `batches` reads it from its start.
+
+    With `growing`, reading goes on at the end for as long as that returns true, and gives a LiveBatch whenever it
+    has caught up.
+    """
+
+    def __init__(self, *paths: str | Path, growing: Callable[[], bool] | None = None) -> None:
+        self.paths, self.growing = paths, growing
+        self.name = "standard input" if paths[0] == STDIN else str(paths[0])
+        self.block_size = BLOCK_SIZE
+        self.lines: dict[str, Line] = {}
+        self._file, self._position = self.name, 0
+
+    def files(self) -> list[str | Path]:
+        if len(self.paths) == 1 and self.paths[0] != STDIN and not os.path.exists(self.paths[0]):
+            return list(rotated_files(Path(self.paths[0])) or self.paths)
+        return list(self.paths)
+
+    def progress(self) -> tuple[int, int]:
+        """Bytes read, and bytes in all. Both are 0 where that cannot be known."""
+        done = total = 0
+        with suppress(OSError):
+            for path in self.files():
+                done = total + self._position if str(path) == self._file else done
+                total += os.path.getsize(path)
+        return min(done, total), total
+
+    def batches(self, notify: Notify, cancelled: Callable[[], bool] = lambda: False) -> Iterator[list[Chunk]]:
+        """What is wrong with the start of the first file is raised here; what is wrong later, while it is read."""
+        first = self.files()[0]
+        batches = self._read_on(first, self._open(first, notify, cancelled), notify, cancelled)
+        return with_ticks(batches) if self.growing else batches
+
+    def stored_bytes(self) -> Iterator[bytes]:
+        """The files one after the other. For pcapng, that is a capture again."""
+        for path in self.files():
+            with suppress(FileNotFoundError), open(path, "rb") as file:
+                yield from iter(lambda: file.read(BLOCK_SIZE), b"")
+
+    def _next_file(self, path: str | Path) -> str | Path | None:
+        files = self.files()
+        if len(self.paths) > 1:
+            return next(iter(files[files.index(path) + 1 :]), None)
+        return (
+            next((file for file in files if part_number(file) > part_number(path)), None)
+            if path not in self.paths
+            else None
+        )
+
+    def _read_on(
+        self, path: str | Path, batches: Iterator[list[Chunk]], notify: Notify, cancelled: Callable[[], bool]
+    ) -> Iterator[list[Chunk]]:
+        while True:
+            for chunks in batches:
+                self.lines.update((line.name, line) for line in dict.fromkeys(map(_LINE, chunks)))
+                yield chunks
+            if cancelled() or (following := self._next_file(path)) is None:
+                return
+            if 0 < part_number(path) < part_number(following) - 1:
+                notify(f"warning: the files between {path} and {following} are gone; their rows are left out")
+                yield [Chunk(line, None, b"", "lost") for line in self.lines.values()]
+            path = following
+            try:
+                batches = self._open(path, notify, cancelled)
+            except SnifferError as error:  # a crash can leave the last file of a set empty
+                if not part_number(path):
+                    raise
+                notify(f"warning: {error}")
+
+    def _open(self, path: str | Path, notify: Notify, cancelled: Callable[[], bool]) -> Iterator[list[Chunk]]:
+        name = "standard input" if path == STDIN else str(path)
+        blocks, head = self._blocks(path, name, cancelled), b""
+        for block in blocks:
+            head += block
+            if _tells_format(head):
+                break
+        if not head:
+            raise SnifferError(f"{name} is empty")
+        return _reader(name, Path(path).suffix.lower(), head, chain([head], blocks), notify)
+
+    def _blocks(self, path: str | Path, name: str, cancelled: Callable[[], bool]) -> Iterator[bytes]:
+        """An empty block says that the end was reached for now."""
+        try:
+            if path != STDIN and stat.S_ISCHR(os.stat(path).st_mode):
+                # Opened as a file, a serial port would raise DTR and echo onto the bus.
+                raise SnifferError(f"{name} is a device, not a file; to listen to a port, run `sniffer tap {name}`")
+            with open(sys.stdin.fileno() if path == STDIN else path, "rb", buffering=0, closefd=path != STDIN) as file:
+                position, idle, ending = 0, 0, not self.growing
+                while not cancelled():
+                    if block := file.read(self.block_size if position else BLOCK_SIZE):
+                        position, idle = position + len(block), 0
+                        self._file, self._position = name, position
+                        yield block
+                    elif ending:
+                        return
+                    elif self.growing and self.growing() and self._next_file(path) is None:
+                        yield b""
+                        idle += 1
+                        time.sleep(min(POLL_S * idle, IDLE_POLL_S))
+                    else:
+                        ending = True  # once more, for what was written just before the end
+        except OSError as error:
+            raise SnifferError(f"cannot read {name}: {reason(error)}") from None
+
+
 def open_trace(path: str | Path, notify: Notify) -> Iterator[list[Chunk]]:
-    """What is wrong with the start of the file is raised here; what is wrong later, while it is read."""
-    name = "standard input" if path == STDIN else str(path)
-    blocks = _blocks(path, name)
-    head = b""
-    for block in blocks:
-        head += block
-        if _tells_format(head):
-            break
-    if not head:
-        raise SnifferError(f"{name} is empty")
-    return _reader(name, Path(path).suffix.lower(), head, chain([head], blocks), notify)
+    return Trace(path).batches(notify)
 
 
-def _blocks(path: str | Path, name: str) -> Iterator[bytes]:
-    try:
-        if path != STDIN and stat.S_ISCHR(os.stat(path).st_mode):
-            # Opened as a file, a serial port would raise DTR and echo onto the bus.
-            raise SnifferError(f"{name} is a device, not a file; to listen to a port, run `sniffer tap {name}`")
-        with open(sys.stdin.fileno() if path == STDIN else path, "rb", buffering=0, closefd=path != STDIN) as file:
-            while block := file.read(BLOCK_SIZE):
-                yield block
-    except OSError as error:
-        raise SnifferError(f"cannot read {name}: {reason(error)}") from None
+def with_ticks(batches: Iterable[list[Chunk]]) -> Iterator[list[Chunk]]:
+    """Tell the time while nothing comes: that of the last chunk, plus how long ago it was seen. That is never ahead."""
+    offset_ns = None
+    for chunks in batches:
+        if chunks and chunks[-1].time_ns is not None:
+            offset_ns = chunks[-1].time_ns - time.monotonic_ns()
+        yield chunks if chunks or offset_ns is None else LiveBatch([], time.monotonic_ns() + offset_ns)
 
 
 def _tells_format(head: bytes) -> bool:
@@ -82,4 +181,4 @@ def _reader(name: str, suffix: str, head: bytes, blocks: Iterable[bytes], notify
 
 def _bare(blocks: Iterable[bytes]) -> Iterator[list[Chunk]]:
     line = Line("bus")
-    return ([Chunk(line, None, block)] for block in blocks)
+    return ([Chunk(line, None, block)] if block else [] for block in blocks)

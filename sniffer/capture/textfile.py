@@ -42,6 +42,7 @@ def read_lines(name: str, head: bytes, blocks: Iterable[bytes]) -> Iterator[list
     for block in blocks:
         text = decoder.decode(block).replace("\x1a", "")  # DOS marks the end of a file so
         if not text:
+            yield []
             continue
         lines = _BREAK.split(text.removeprefix("\n") if after_cr else text)
         lines[0], after_cr = rest + lines[0], text.endswith("\r")

@@ -5,15 +5,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO
 
+from dissectors.events import modem_bits
 from sniffer import __version__
 from sniffer.capture import pcapng
-from sniffer.capture.links import RTAC, RTAC_FAULTS, RTAC_HEADER, RTAC_RX
+from sniffer.capture.links import RTAC, RTAC_FAULTS, RTAC_HEADER, RTAC_LOST, RTAC_RX, RTAC_STATUS
 from sniffer.capture.model import Chunk, Line
 from sniffer.errors import SnifferError, reason
 
-_APPLICATION = 4
 _NANOSECONDS = b"\x09"
 _EVENTS: dict[str | None, int] = {None: RTAC_RX} | {fault: event for event, fault in RTAC_FAULTS.items()}
+_EVENTS["unplugged"] = RTAC_LOST
 _MAX_DATA = 65535 - RTAC_HEADER.size
 
 
@@ -34,16 +35,17 @@ class PcapngEncoder:
     """Turns chunks into the blocks of one section."""
 
     def __init__(self) -> None:
-        self._indexes: dict[Line, int] = {}
+        self._indexes: dict[tuple[Line, bool], int] = {}
 
-    def start(self, lines: Iterable[Line]) -> bytes:
+    def start(self, lines: Iterable[Line] = ()) -> bytes:
         body = struct.pack("<IHHq", pcapng.BYTE_ORDER_MAGIC, 1, 0, -1)
-        section = _block(pcapng.SECTION, body, {_APPLICATION: f"uart-sniffer {__version__}".encode()})
+        section = _block(pcapng.SECTION, body, {pcapng.APPLICATION: pcapng.OURS + __version__.encode()})
         return section + b"".join(map(self._describe, lines))
 
-    def _describe(self, line: Line) -> bytes:
-        self._indexes[line] = len(self._indexes)
+    def _describe(self, line: Line, timed: bool = True) -> bytes:
+        self._indexes[line, timed] = len(self._indexes)
         options = {
+            pcapng.COMMENT: b"" if timed else pcapng.UNTIMED,
             pcapng.IF_NAME: line.name.encode(errors="replace"),
             pcapng.IF_DESCRIPTION: line.description.encode(errors="replace"),
             pcapng.IF_SPEED: struct.pack("<Q", line.baud) if line.baud else b"",
@@ -53,16 +55,19 @@ class PcapngEncoder:
 
     def encode(self, chunk: Chunk) -> bytes:
         line, time_ns, data, fault = chunk
-        blocks = b"" if line in self._indexes else self._describe(line)
+        timed = time_ns is not None
+        blocks = b"" if (line, timed) in self._indexes else self._describe(line, timed)
         time_ns = time_ns or 0
-        stamp = struct.pack("<III", self._indexes[line], time_ns >> 32, time_ns & 0xFFFFFFFF)
+        stamp = struct.pack("<III", self._indexes[line, timed], time_ns >> 32, time_ns & 0xFFFFFFFF)
         if not data and not fault:
             return blocks + _block(pcapng.STATISTICS, stamp)
         seconds, nanoseconds = divmod(time_ns, 1_000_000_000)
+        comment = {pcapng.COMMENT: pcapng.COMMENTED_EVENTS[fault]} if fault in pcapng.COMMENTED_EVENTS else None
         for pos in range(0, len(data) or 1, _MAX_DATA):
-            header = RTAC_HEADER.pack(seconds & 0xFFFFFFFF, nanoseconds // 1000, _EVENTS[None if pos else fault], 0, 0)
+            event = RTAC_RX if pos else _EVENTS.get(fault, RTAC_STATUS)
+            header = RTAC_HEADER.pack(seconds & 0xFFFFFFFF, nanoseconds // 1000, event, modem_bits(fault) or 0, 0)
             packet = header + data[pos : pos + _MAX_DATA]
-            blocks += _block(pcapng.PACKET, stamp + struct.pack("<II", len(packet), len(packet)) + packet)
+            blocks += _block(pcapng.PACKET, stamp + struct.pack("<II", len(packet), len(packet)) + packet, comment)
         return blocks
 
 

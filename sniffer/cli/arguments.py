@@ -13,7 +13,14 @@ from sniffer import __version__
 from sniffer.errors import SnifferError
 
 ROW_FORMATS = ("text", "tree", "jsonl", "csv")
+_PORT_HELP = "/dev/ttyUSB0, COM3, socket://HOST:PORT or rfc2217://HOST:PORT"
 _CHAR_FORMAT = re.compile(r"[5-8][NEOMS](1|1\.5|2)", re.IGNORECASE)
+_SECONDS = {"": 1, "ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_BYTES = {"": 1.0, "b": 1.0} | {
+    prefix + unit: base**power
+    for power, prefix in enumerate("kmg", 1)
+    for unit, base in (("", 1000), ("b", 1000), ("ib", 1024))
+}
 
 
 class Parser(argparse.ArgumentParser):
@@ -37,6 +44,37 @@ def positive(text: str) -> float:
 def baud(text: str) -> int:
     if not re.fullmatch("[0-9]{1,9}", text) or not int(text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a rate in baud, such as 9600")
+    return int(text)
+
+
+def baud_or_auto(text: str) -> int | str:
+    return "auto" if text.lower() == "auto" else baud(text)
+
+
+def _with_unit(text: str, units: dict[str, float], example: str) -> float:
+    found = re.fullmatch(r"([0-9]*\.?[0-9]+) ?([a-z]*)", text.lower())
+    if not found or found[2] not in units or len(text) > 30:
+        raise argparse.ArgumentTypeError(f"{text!r} is not {example}")
+    return float(found[1]) * units[found[2]]
+
+
+def span(text: str) -> float:
+    return _with_unit(text, _SECONDS, "a time of 0 or above, such as 30, 500ms, 10min or 1h")
+
+
+def seconds(text: str) -> float:
+    if text.startswith("-") or not span(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time above 0")
+    return span(text)
+
+
+def size(text: str) -> int:
+    return max(1, int(_with_unit(text, _BYTES, "a size, such as 500kB or 100MB")))
+
+
+def count(text: str) -> int:
+    if not re.fullmatch("[0-9]{1,9}", text) or not int(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
     return int(text)
 
 
@@ -66,28 +104,50 @@ def _decoding(parser: Parser) -> None:
     )
 
 
-def _trace(parser: Parser) -> None:
-    parser.add_argument("file", help="pcapng, pcap, a hex trace or bare bytes; - is standard input")
+def _filtering(parser: Parser) -> None:
+    parser.add_argument("-Y", "--filter", help="only the rows that match, such as 'address == 3 && latency > 50ms'")
+
+
+def _trace(parser: Parser, follow: bool = False) -> None:
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="a trace, or the files of one in order; - is standard input"
+    )
+    if follow:
+        parser.add_argument("--follow", action="store_true", help="keep reading as the file grows")
     _decoding(parser)
+    _filtering(parser)
 
 
 def _rows(parser: Parser) -> None:
     parser.add_argument("--format", type=row_format, choices=ROW_FORMATS, help="how rows are printed (default: text)")
 
 
-def _listening(parser: Parser) -> None:
-    parser.add_argument("-b", "--baud", type=baud, help="default: the rate of the protocol named by -p, or 9600")
-    parser.add_argument(
-        "-f", "--char-format", type=char_format, default="8N1", metavar="8N1", help="data bits, parity, stop bits"
-    )
-    parser.add_argument("-w", "--write", metavar="FILE", help="record to this pcapng file")
-    parser.add_argument("--force", action="store_true", help="let -w overwrite a file")
-    parser.add_argument("--duration", type=positive, metavar="SECONDS", help="stop after this long")
+def _serial(parser: Parser, auto: bool = False) -> None:
+    text = "the rate" + ", or auto to find it" * auto + " (default: that of the protocol named by -p, or 9600)"
+    parser.add_argument("-b", "--baud", type=baud_or_auto if auto else baud, help=text)
+    text = "data bits, parity and stop bits (default: 8N1)"
+    parser.add_argument("-f", "--char-format", type=char_format, default="8N1", metavar="8N1", help=text)
+
+
+def _listening(parser: Parser, auto: bool = True) -> None:
+    _serial(parser, auto)
     parser.add_argument(
         "--no-tui", action="store_true", help="print rows (the default without a terminal, or with --format)"
     )
     _rows(parser)
     _decoding(parser)
+    _filtering(parser)
+    add = parser.add_argument_group("recording").add_argument
+    add("-w", "--write", metavar="FILE", help="record to this pcapng file")
+    add("--force", action="store_true", help="let -w overwrite a file")
+    add("--duration", type=seconds, metavar="SECONDS", help="stop after this long; a time may also be 10min, 2h or 7d")
+    add("--rotate-size", type=size, metavar="SIZE", help="start a new file at this size, such as 100MB")
+    add("--rotate-time", type=seconds, metavar="SECONDS", help="start a new file after this long")
+    add("--keep", type=count, metavar="N", help="of rotated files, keep only the newest N")
+    add("--trigger", metavar="FILTER", help="record only the traffic around the rows that match")
+    add("--before", type=span, metavar="SECONDS", help="how long before a match (default: 10)")
+    add("--after", type=span, metavar="SECONDS", help="how long after a match (default: 10)")
+    add("--stop-on", metavar="FILTER", help="stop at the first row that matches")
 
 
 def build() -> tuple[Parser, list[str]]:
@@ -114,14 +174,27 @@ def build() -> tuple[Parser, list[str]]:
     protocols.add_argument("name", nargs="?")
 
     tap = command("tap", "live:tap", "listen to ports, without ever writing to them; record and show the traffic")
-    tap.add_argument("ports", nargs="+", metavar="[NAME=]PORT", help="such as /dev/ttyUSB0 or COM3")
+    tap.add_argument("ports", nargs="+", metavar="[NAME=]PORT", help=_PORT_HELP + "; name two wires host= and device=")
     _listening(tap)
 
-    _trace(command("view", "offline:view", "open a trace in the terminal interface"))
+    proxy = command("proxy", "live:proxy", "sit between a program and its device, forward both ways, and record")
+    proxy.add_argument("port", metavar="PORT", help="the device's port: " + _PORT_HELP)
+    proxy.add_argument(
+        "host", nargs="?", metavar="HOST_PORT", help="a second real port, towards the host, in place of --link"
+    )
+    proxy.add_argument("--link", metavar="PATH", help="make a pty at this path, for the program to open")
+    _listening(proxy, auto=False)
+
+    _trace(command("view", "offline:view", "open a trace in the terminal interface"), follow=True)
 
     decode = command("decode", "offline:decode", "print the rows of a trace")
-    _trace(decode)
+    _trace(decode, follow=True)
     _rows(decode)
+
+    stats = command("stats", "offline:stats", "say what went wrong in a trace, and how healthy the bus is")
+    _trace(stats)
+    stats.add_argument("--format", choices=("text", "json"), default="text")
+    stats.add_argument("-b", "--baud", type=baud, help="for the bus load, where the trace does not hold the rate")
     return parser, list(commands.choices)
 
 

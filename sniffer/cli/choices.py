@@ -1,24 +1,30 @@
-"""`-p` and `-o`, checked before any port or file is opened."""
+"""`-p`, `-o` and `-Y`, checked before any port or file is opened."""
 
 from argparse import Namespace
+from dataclasses import dataclass
 
 from dissectors import registry
+from sniffer.analysis.filter import Filter, compile_filter
+from sniffer.analysis.pipeline import Pipeline
 from sniffer.cli.console import notify
-from sniffer.errors import SnifferError
 
 
-def settings_of(args: Namespace) -> registry.Settings:
-    settings: dict[str, dict[str, str]] = {}
-    for text in args.option:
-        name, equals, value = text.partition("=")
-        protocol, _, option = name.strip().rpartition(".")
-        if not equals or not (protocol or args.protocol):
-            raise SnifferError(f"-o {text} should be PROTOCOL.OPTION=VALUE, such as mrc02.crc=kermit")
-        settings.setdefault(protocol or args.protocol, {})[option] = value.strip()
-    if args.protocol:
-        registry.load(args.protocol)
+@dataclass
+class Choices:
+    protocol: str | None
+    settings: registry.Settings
+    filter_text: str
+    wanted: Filter | None
+
+    def pipeline(self) -> Pipeline:
+        return Pipeline(self.protocol, self.settings, notify)
+
+
+def choices_of(args: Namespace) -> Choices:
+    protocol = args.protocol and registry.load(args.protocol).name
+    settings = registry.parse_settings(args.option, protocol)
     for name in settings:
-        registry.create(name, settings)
-        if args.protocol not in (None, name):
-            notify(f"warning: the options of {name} have no effect on {args.protocol}")
-    return settings
+        if protocol not in (None, name):
+            notify(f"warning: the options of {name} have no effect on {protocol}")
+    text = getattr(args, "filter", None) or ""
+    return Choices(protocol, settings, text, compile_filter(text) if text.strip() else None)

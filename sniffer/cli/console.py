@@ -1,14 +1,65 @@
 """Standard error: everything that is not a result."""
 
+import signal
 import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from typing import TypeVar
 
 from dissectors.text import printable
 
+PROGRESS_AFTER_S, PROGRESS_EVERY_S = 0.5, 0.2
+_T = TypeVar("_T")
+_progress_shown = False
+
+
+class OutputStuck(Exception):
+    """All is done, but a thread is still printing, and a normal exit would wait for it."""
+
+
+def _write(text: str) -> None:
+    global _progress_shown
+    with suppress(OSError):  # a terminal that has gone must not end a recording
+        print("\r\x1b[K" * _progress_shown + text, end="", file=sys.stderr, flush=True)
+    _progress_shown = False
+
 
 def notify(message: str) -> None:
-    with suppress(OSError):  # a terminal that has gone must not end a recording
-        print(f"sniffer: {printable(message)}", file=sys.stderr, flush=True)
+    _write(f"sniffer: {printable(message)}\n")
+
+
+def with_progress(items: Iterable[_T], progress: Callable[[], tuple[int, int]]) -> Iterator[_T]:
+    """Show how far a long job is, if standard error is a terminal."""
+    global _progress_shown
+    due = time.monotonic() + PROGRESS_AFTER_S if sys.stderr.isatty() else float("inf")
+    try:
+        for item in items:
+            yield item
+            if time.monotonic() > due:
+                due, (done, total) = time.monotonic() + PROGRESS_EVERY_S, progress()
+                if total:
+                    _write(f"sniffer: reading, {done / total:.0%} of {total / 1e6:.1f} MB")
+                    _progress_shown = True
+    finally:
+        _write("")
+
+
+def stop_on_signals() -> threading.Event:
+    """From now on Ctrl-C, `kill` and a dropped terminal set this event. A second Ctrl-C interrupts."""
+    stopped = threading.Event()
+
+    def stop(number: int, frame: object) -> None:
+        if stopped.is_set() and number == signal.SIGINT:
+            raise KeyboardInterrupt
+        stopped.set()
+
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        # Under nohup the user has asked to outlive the terminal.
+        if hasattr(signal, name) and not (name == "SIGHUP" and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN):
+            signal.signal(getattr(signal, name), stop)
+    return stopped
 
 
 def on_terminal() -> bool:

@@ -8,7 +8,7 @@ from sniffer.cli.console import notify
 
 
 def ports(args: Namespace) -> None:
-    from sniffer.tap.ports import list_ports
+    from sniffer.tap.adapters import list_ports
 
     found = list_ports()
     for device, description in found:

@@ -1,77 +1,168 @@
-"""`tap` and `demo`."""
+"""`tap`, `proxy` and `demo`."""
 
 import os
-import signal
 import threading
 import time
 from argparse import Namespace
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
-from pathlib import Path
 
 from dissectors import registry
+from sniffer.analysis.filter import compile_filter
 from sniffer.analysis.pipeline import Pipeline
 from sniffer.analysis.settling import settled
-from sniffer.capture import writer
-from sniffer.capture.model import Line
-from sniffer.capture.source import open_trace
-from sniffer.cli.choices import settings_of
-from sniffer.cli.console import notify
+from sniffer.capture.source import Trace, open_trace
+from sniffer.capture.store import Store, Target
+from sniffer.cli.choices import Choices, choices_of
+from sniffer.cli.console import OutputStuck, notify, on_terminal, stop_on_signals
 from sniffer.cli.output import Printer
 from sniffer.errors import SnifferError
+from sniffer.tap.plan import Plan
 from sniffer.tap.player import Player, VirtualPort, bundled_trace
-from sniffer.tap.ports import Port, SerialPort, Settings
-from sniffer.tap.recorder import Recorder
+from sniffer.tap.port import Port, Settings
+from sniffer.tap.recording import Recording, Spool
+from sniffer.tap.watch import Trigger, Watcher, Window
+
+WINDOW_S = 10.0
+GRACE_S = 3.0
+"""After a signal, how long the rows may take to catch up."""
+BEHIND_BYTES = 1 << 20
+_NEEDS = {"rotate_size": "write", "rotate_time": "write", "trigger": "write", "before": "trigger", "after": "trigger"}
 
 
-def _serial_settings(args: Namespace) -> Settings:
-    documented = registry.load(args.protocol).baud if args.protocol else None
-    if args.write:
-        writer.refuse_overwrite(Path(args.write), args.force)
-    return Settings(args.baud or documented or 9600, args.char_format)
+def serial_settings(args: Namespace, protocol: str | None) -> Settings:
+    documented = registry.load(protocol).baud if protocol else None
+    return Settings(args.baud if isinstance(args.baud, int) else documented or 9600, args.char_format)
 
 
 def tap(args: Namespace) -> None:
-    options, settings = settings_of(args), _serial_settings(args)
-    ports: dict[Line, Port] = {}
-    with ExitStack() as stack:
-        for text in args.ports:
-            name, _, path = text.partition("=") if "=" in text else (os.path.basename(text), "", text)
-            ports[Line(name, settings.baud, f"{path} {settings}")] = stack.enter_context(
-                closing(SerialPort(path, settings))
-            )
-        _listen(args, options, ports, lambda: None, lambda: False)
+    ports: dict[str, str] = {}
+    for text in args.ports:
+        name, named, path = text.partition("=")
+        if not named or "/" in name:
+            name, path = os.path.basename(text.rstrip("/")), text
+        if not name or not path or name in ports or os.path.realpath(path) in map(os.path.realpath, ports.values()):
+            raise SnifferError(f"{text}: give each port once, with a name of its own, as in host=/dev/ttyUSB0")
+        ports[name] = path
+    _listen(args, choices_of(args), ports)
+
+
+def proxy(args: Namespace) -> None:
+    if bool(args.link) == bool(args.host):
+        raise SnifferError("give either --link PATH, for a program on this machine, or a second port, towards the host")
+    _listen(args, choices_of(args), {"device": args.port, "host": args.link or args.host}, proxy=True)
 
 
 def demo(args: Namespace) -> None:
-    registry.load(args.story)
-    if not bundled_trace(args.story).exists():
+    story = bundled_trace(registry.load(args.story).name)
+    if not story.exists():
         raise SnifferError(f"no trace of {args.story} is bundled; try `sniffer demo modbus-rtu`")
     args.protocol = args.protocol or args.story
-    options, settings = settings_of(args), _serial_settings(args)
-    with closing(VirtualPort(settings)) as virtual:
-        player = Player(open_trace(bundled_trace(args.story), notify), virtual.send, args.speed)
-        line = Line("demo", settings.baud, f"{virtual.path} {settings}")
-        _listen(args, options, {line: virtual.port}, player.start, lambda: not player.is_alive())
-        player.stop()
+    choices = choices_of(args)
+    with closing(VirtualPort(serial_settings(args, choices.protocol))) as virtual, ExitStack() as stack:
+
+        def play(recording: Recording) -> None:
+            player = Player(open_trace(story, notify), virtual.send, args.speed, ended=recording.stop)
+            stack.callback(player.stop)
+            player.start()
+
+        _listen(
+            args, choices, {"demo": virtual.path}, given={"demo": virtual.port} if virtual.port else None, started=play
+        )
+
+
+def _target(args: Namespace) -> Target | None:
+    for flag, needed in _NEEDS.items():
+        if getattr(args, flag) is not None and not getattr(args, needed):
+            raise SnifferError(f"--{flag.replace('_', '-')} needs --{needed}")
+    if args.keep and not (args.rotate_size or args.rotate_time):
+        raise SnifferError("--keep needs --rotate-size or --rotate-time")
+    if not args.write:
+        return None
+    if args.write == "-" or (
+        os.path.exists(args.write) and not (os.path.isfile(args.write) or os.path.isdir(args.write))
+    ):
+        raise SnifferError(f"-w needs a file on a disk, which {args.write} is not; for a pipe, use --format jsonl")
+    target = Target(args.write, args.force, args.rotate_size, args.rotate_time, args.keep)
+    target.existing()
+    return target
 
 
 def _listen(
     args: Namespace,
-    options: registry.Settings,
-    ports: dict[Line, Port],
-    start: Callable[[], None],
-    ended: Callable[[], bool],
+    choices: Choices,
+    ports: dict[str, str],
+    proxy: bool = False,
+    given: Mapping[str, Port] | None = None,
+    started: Callable[[Recording], None] = lambda recording: None,
 ) -> None:
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: stop.set())
-    pipeline = Pipeline(args.protocol, options, notify)
-    recorder = Recorder(ports, writer.create(Path(args.write), args.force) if args.write else None)
-    notify("listening on " + ", ".join(line.description for line in ports))
-    start()
-    deadline = time.monotonic() + (args.duration or float("inf"))
-    printer = Printer(args.format or "text")
-    with closing(recorder.batches(lambda: stop.is_set() or ended() or time.monotonic() > deadline)) as batches:
-        for frames in settled(pipeline, batches, notify):
-            printer.print(frames)
+    target, stop_on = _target(args), compile_filter(args.stop_on) if args.stop_on else None
+    reach = (WINDOW_S if time_s is None else time_s for time_s in (args.before, args.after))
+    window = Window(compile_filter(args.trigger), *reach) if args.trigger else None
+    with_tui, notices = on_terminal() and not args.no_tui and not args.format, deque[str](maxlen=1000)
+    stopped = stop_on_signals()
+    with ExitStack() as stack:
+        spool = None if target and not window else stack.enter_context(closing(Spool()))
+        where = spool.target if spool else target
+        assert where
+        settings, link = serial_settings(args, choices.protocol), proxy and bool(args.link)
+        plan = Plan(
+            ports, settings, where, args.duration, args.baud == "auto", choices.protocol, proxy, link, args.force
+        )
+        recording = Recording(plan, notices.append if with_tui else notify, args.write, given)
+        stack.callback(recording.close)
+        if window or stop_on:
+            trigger = Trigger(window, Store(target, recording.lines)) if window and target else None
+            watcher = Watcher(recording, Pipeline(choices.protocol, choices.settings, lambda _: None), trigger, stop_on)
+            watcher.start()
+            stack.callback(watcher.join)
+            stack.callback(recording.stop)
+        saving = f"; recording to {args.write}" if args.write else ""
+        notify(f"listening on {', '.join(line.description for line in recording.lines)}{saving}")
+        started(recording)
+        if not with_tui:
+            _print(recording, choices, Printer(args.format, choices.wanted), stopped)
+            return
+        from sniffer.cli.screen import Screen
+
+        if not Screen(recording.trace(), choices, notices).run(recording, stopped) and spool and not target:
+            spool.kept = True
+            notify(f"the capture had not been saved; it is kept as {spool.target.path}")
+
+
+def _print(recording: Recording, choices: Choices, printer: Printer, stopped: threading.Event) -> None:
+    """Rows are printed in a thread of their own, so that a signal is obeyed even while standard output is blocked."""
+    trace, failures = recording.trace(), list[BaseException]()
+
+    def show() -> None:
+        try:
+            for frames in settled(choices.pipeline(), trace.batches(notify), notify):
+                printer.print(frames)
+        except BaseException as error:
+            failures.append(error)
+
+    shower = threading.Thread(target=show, daemon=True)
+    shower.start()
+    give_up_at, warn_at = None, BEHIND_BYTES
+    while shower.is_alive():
+        shower.join(0.25)
+        if stopped.is_set():
+            recording.stop()
+            give_up_at = give_up_at or time.monotonic() + GRACE_S
+            if time.monotonic() > give_up_at and not recording.running:
+                notify(
+                    "warning: the last rows were not printed" + f"; {recording.file} has them" * bool(recording.file)
+                )
+                raise OutputStuck
+        warn_at = _warn_if_behind(trace, warn_at)
+    if failures:
+        raise failures[0]
+
+
+def _warn_if_behind(trace: Trace, warn_at: int) -> int:
+    done, total = trace.progress()
+    if total - done < warn_at:
+        return warn_at if total > done else BEHIND_BYTES
+    notify(f"warning: the rows are {(total - done) / 1e6:.1f} MB behind; the recording is not")
+    return 4 * warn_at

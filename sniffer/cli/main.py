@@ -7,7 +7,7 @@ from importlib import import_module
 
 from dissectors.errors import OptionError
 from sniffer.cli.arguments import parse
-from sniffer.cli.console import notify
+from sniffer.cli.console import OutputStuck, notify
 from sniffer.errors import SnifferError, reason
 
 INTERRUPTED = 130
@@ -26,6 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (SnifferError, OptionError) as error:
         notify(f"error: {error}")
         return 2
+    except OutputStuck:
+        os._exit(0)
     except KeyboardInterrupt:
         return INTERRUPTED
     except OSError as error:

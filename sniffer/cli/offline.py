@@ -1,17 +1,73 @@
-"""`decode` and `view`."""
+"""`decode`, `view` and `stats`."""
 
+import json
+import os
+import shutil
+import sys
+import tempfile
+import threading
 from argparse import Namespace
+from collections import deque
+from contextlib import ExitStack
+from pathlib import Path
 
-from sniffer.analysis.pipeline import Pipeline
 from sniffer.analysis.settling import settled
-from sniffer.capture.source import open_trace
-from sniffer.cli.choices import settings_of
-from sniffer.cli.console import notify
+from sniffer.capture.source import STDIN, Trace
+from sniffer.cli.choices import choices_of
+from sniffer.cli.console import notify, stop_on_signals, with_progress
 from sniffer.cli.output import Printer
+from sniffer.errors import SnifferError
 
 
 def decode(args: Namespace) -> None:
-    pipeline = Pipeline(args.protocol, settings_of(args), notify)
-    printer = Printer(args.format or "text")
-    for frames in settled(pipeline, open_trace(args.file, notify), notify):
+    choices = choices_of(args)
+    stopped = stop_on_signals() if args.follow else None
+    trace = Trace(*args.files, growing=(lambda: not stopped.is_set()) if stopped else None)
+    printer, batches = Printer(args.format, choices.wanted), trace.batches(notify)
+    if not sys.stdout.isatty() and not args.follow:  # on a terminal, the rows show the progress
+        batches = with_progress(batches, trace.progress)
+    for frames in settled(choices.pipeline(), batches, notify):
         printer.print(frames)
+
+
+def stats(args: Namespace) -> None:
+    from sniffer.analysis.findings import entries, findings
+    from sniffer.analysis.statistics import Statistics
+
+    choices, trace, statistics = choices_of(args), Trace(*args.files), Statistics()
+    for frames in settled(choices.pipeline(), with_progress(trace.batches(notify), trace.progress), notify):
+        for frame in filter(choices.wanted, frames):
+            statistics.add(frame)
+    report = statistics.report(trace.lines, args.baud)
+    if args.format == "json":
+        found = [{"text": entry.text, "filter": entry.filter} for entry in findings(statistics, report)]
+        print(json.dumps({"findings": found} | report, indent=2))
+    else:
+        print("\n".join(entry.text for entry in entries(statistics, report)))
+
+
+def view(args: Namespace) -> None:
+    from sniffer.cli.screen import Screen
+
+    choices, notices = choices_of(args), deque[str]()
+    with ExitStack() as stack:
+        trace = Trace(*args.files, growing=(lambda: True) if args.follow else None)
+        if args.files == [STDIN] and sys.stdout.isatty():
+            trace = _spool_input(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sniffer-"))))
+        screen = Screen(trace, choices, notices)
+        if not sys.stdout.isatty() or not sys.stdin.isatty():
+            raise SnifferError(f"the view needs a terminal; to print the rows, run `sniffer decode {args.files[0]}`")
+        screen.run()
+
+
+def _spool_input(folder: Path) -> Trace:
+    """Standard input goes to a file, which can be read again, and the keyboard takes its place."""
+    path, source = folder / "standard input", open(os.dup(0), "rb", buffering=0)  # noqa: SIM115
+    file = path.open("wb", buffering=0)
+    try:
+        os.dup2(os.open("CONIN$" if sys.platform == "win32" else os.ttyname(1), os.O_RDWR), 0)
+    except OSError:
+        raise SnifferError("the keyboard cannot be reached while the trace is piped in; save it to a file") from None
+    copying = threading.Thread(target=shutil.copyfileobj, args=(source, file), daemon=True)
+    copying.start()
+    return Trace(path, growing=copying.is_alive)

@@ -1,81 +1,20 @@
-"""The four formats of rows on standard output."""
+"""Rows on standard output."""
 
-import csv
-import io
-import json
 import sys
-from collections.abc import Callable, Iterator
 
-from dissectors.kit import Frame, Node
-from dissectors.kit.tree import field_tree
-from sniffer.analysis.rows import ARROWS, clock, milliseconds, remarks
-
-CSV_COLUMNS = "n,time,line,protocol,kind,address,command,name,summary,hex,check,fields,request,latency,problems"
-_json = json.JSONEncoder(check_circular=False).encode
-
-
-def as_text(frame: Frame) -> str:
-    reading = frame.reading
-    address = "" if frame.address is None else frame.address
-    text = (
-        f"{frame.n:>5} {clock(frame.time):>11} {frame.line:<7} {ARROWS[frame.kind]} {address:>3}  "
-        f"{reading.name:<24}  {'' if reading.summary == reading.name else reading.summary}"
-    ).rstrip()
-    if frame.latency is not None:
-        text += f"  ({milliseconds(frame.latency)})"
-    return f"{text}  {remarks(frame)}\n" if frame.findings or reading.problems else text + "\n"
-
-
-def as_tree(frame: Frame) -> str:
-    lines = [f"Row {frame.n}: {frame.protocol} {frame.kind} on {frame.line}", f"  {frame.name}: {frame.summary}"]
-    if frame.time is not None:
-        lines[0] += f" at {clock(frame.time)} s"
-    if frame.summary.startswith(frame.name):
-        lines[1] = f"  {frame.summary}"
-    if frame.request:
-        lines.append(
-            f"  answers row {frame.request}" + (f" after {milliseconds(frame.latency)}" * (frame.latency is not None))
-        )
-    lines += [f"  {found.severity}: {found.code}: {found.message}" for found in frame.problems]
-    lines += [f"  hex: {frame.wire.hex(' ')}", *_branches(field_tree(frame), "    ")]
-    return "\n".join(lines) + "\n\n"
-
-
-def _branches(nodes: list[Node], indent: str) -> Iterator[str]:
-    for node in nodes:
-        span = f"  [{node.start}:{node.end}]" if node.start < node.end else ""
-        yield f"{indent}{node.name}: {node.text}{span}"
-        yield from _branches(node.children, indent + "  ")
-
-
-def as_jsonl(frame: Frame) -> str:
-    return _json(frame.record()) + "\n"
-
-
-def as_csv(frame: Frame) -> str:
-    record = frame.record()
-    record["fields"] = _json(record["fields"])
-    record["problems"] = " ".join(found.code for found in frame.problems)
-    # A spreadsheet would run text that starts like a formula.
-    cells = [
-        f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
-        for cell in record.values()
-    ]
-    row = io.StringIO()
-    csv.writer(row, lineterminator="\n").writerow(cells)
-    return row.getvalue()
-
-
-FORMATS: dict[str, Callable[[Frame], str]] = {"text": as_text, "tree": as_tree, "jsonl": as_jsonl, "csv": as_csv}
+from dissectors.kit import Frame
+from sniffer.analysis.filter import Filter
+from sniffer.analysis.rows import CSV_COLUMNS, FORMATS
 
 
 class Printer:
-    def __init__(self, form: str) -> None:
-        self._format = FORMATS[form]
+    def __init__(self, form: str | None, wanted: Filter | None) -> None:
+        self._format, self._wanted = FORMATS[form or "text"], wanted
         self._header = CSV_COLUMNS + "\n" if form == "csv" else ""
 
     def print(self, frames: list[Frame]) -> None:
         if frames:
-            sys.stdout.write(self._header + "".join(map(self._format, frames)))
+            shown = filter(self._wanted, frames) if self._wanted else frames
+            sys.stdout.write(self._header + "".join(map(self._format, shown)))
             sys.stdout.flush()
             self._header = ""

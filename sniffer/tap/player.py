@@ -1,15 +1,15 @@
 """Plays a trace into a virtual port, at its recorded pace."""
 
-import os
 import queue
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from sniffer.capture.model import Chunk
-from sniffer.tap.ports import READ_TIMEOUT_S, Port, SerialPort, Settings
+from sniffer.errors import SnifferError
+from sniffer.tap.link import LinkPort
+from sniffer.tap.port import READ_TIMEOUT_S, Piece, Port, Settings
 
 
 def bundled_trace(protocol: str) -> Path:
@@ -18,58 +18,42 @@ def bundled_trace(protocol: str) -> Path:
     return (folder if folder.is_dir() else package.parent / "captures") / f"{protocol}.hex"
 
 
-class _Loop:
+class _Loop(Port):
     """A port inside the process, for systems that have no pty."""
 
+    path = "virtual port"
+
     def __init__(self) -> None:
-        self.queue: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._queue: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
-    def read(self) -> bytes:
+    def read(self) -> list[Piece]:
         try:
-            return self.queue.get(timeout=READ_TIMEOUT_S)
+            return [(self._queue.get(timeout=READ_TIMEOUT_S), None)]
         except queue.Empty:
-            return b""
+            return []
 
-    def close(self) -> None:
-        pass
+    def write(self, data: bytes) -> None:
+        self._queue.put(data)
 
 
 class VirtualPort:
-    """A pty where the system has one: `port` is the end to tap, and `send` feeds it."""
+    """A pty where the system has one. Tap `path` or, if it is not None, `port`; `send` feeds it."""
 
     def __init__(self, settings: Settings) -> None:
-        self.port: Port
-        self.send: Callable[[bytes], object]
+        self.port: _Loop | None = None
         try:
-            if sys.platform == "win32":
-                raise OSError
-            master, slave = os.openpty()
-        except OSError:
-            loop = _Loop()
-            self.path, self.port, self.send, self._master = "virtual port", loop, loop.queue.put, None
-            return
-        self._master = open(master, "wb")  # noqa: SIM115 (closed by `close`)
-        self.path = os.ttyname(slave)
-        try:
-            self.port = SerialPort(self.path, settings)
-        finally:
-            os.close(slave)
-        self.send = self._write
-
-    def _write(self, data: bytes) -> None:
-        assert self._master
-        self._master.write(data)
-        self._master.flush()
-
-    def close(self) -> None:
-        if self._master:
-            self._master.close()
+            self._end: Port = LinkPort(None, settings)
+        except SnifferError:
+            self._end = self.port = _Loop()
+        self.path, self.send, self.close = self._end.path, self._end.write, self._end.close
 
 
 class Player(threading.Thread):
-    def __init__(self, batches: Iterable[list[Chunk]], send: Callable[[bytes], object], speed: float) -> None:
+    def __init__(
+        self, batches: Iterable[list[Chunk]], send: Callable[[bytes], object], speed: float, ended: Callable[[], None]
+    ) -> None:
         super().__init__(daemon=True)
-        self._batches, self._send, self._speed = batches, send, speed
+        self._batches, self._send, self._speed, self._ended = batches, send, speed, ended
         self._stopping = threading.Event()
 
     def run(self) -> None:
@@ -79,7 +63,9 @@ class Player(threading.Thread):
             due_s = ((chunk.time_ns or 0) - (origin_ns or 0)) / 1e9 / self._speed
             if self._stopping.wait(max(0.0, started + due_s - time.monotonic())):
                 return
-            self._send(chunk.data)
+            if chunk.data:
+                self._send(chunk.data)
+        self._ended()
 
     def stop(self) -> None:
         self._stopping.set()

@@ -96,7 +96,7 @@ def test_line_errors_and_losses_are_shown_on_their_rows(tmp_path):
     file.packet(4, rtac(READ[:6]), length=20).packet(5, rtac(READ))
     (tmp_path / "x").write_bytes(file.data)
     frames = run("modbus-rtu", open_trace(tmp_path / "x", print))
-    assert [codes(frame) for frame in frames] == [["line_error"], [], ["truncated"], ["data_lost"]]
+    assert [codes(frame) for frame in frames] == [["line_error"], [], ["truncated"], ["data_lost"], []]
 
 
 @pytest.mark.parametrize("form", ["pcap", "pcapng"])

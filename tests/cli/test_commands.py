@@ -144,7 +144,7 @@ def test_ports_lists_what_the_system_reports(monkeypatch, capsys):
 
     info = ListPortInfo("/dev/ttyUSB7", skip_link_detection=True)
     info.description = "FT232R\x1b[2J"
-    monkeypatch.setattr("sniffer.tap.ports.comports", lambda: [info])
+    monkeypatch.setattr("sniffer.tap.adapters.comports", lambda: [info])
     assert main(["ports"]) == 0
     assert capsys.readouterr().out.split() == ["/dev/ttyUSB7", "FT232R\\x1b[2J"]
 

@@ -9,8 +9,9 @@ import pytest
 import serial
 from pymodbus.client import ModbusSerialClient
 
+from sniffer.tap.local import LocalPort
 from sniffer.tap.player import VirtualPort, bundled_trace
-from sniffer.tap.ports import SerialPort, Settings
+from sniffer.tap.port import Settings
 from tests.support import PROTOCOLS, eventually, records, sniffer, wire
 from tests.support.bench import Pty, Running, modbus_server, shared_pair
 
@@ -74,7 +75,7 @@ def test_dtr_and_rts_are_low_before_the_port_opens(monkeypatch):
     states, real_open = [], serial.Serial.open
     monkeypatch.setattr(serial.Serial, "open", lambda port: (states.append((port.dtr, port.rts)), real_open(port)))
     with Pty() as pty:
-        SerialPort(pty.path, Settings()).close()
+        LocalPort(pty.path, Settings()).close()
     assert states == [(False, False)]
 
 
@@ -145,4 +146,4 @@ def test_the_virtual_port_works_without_ptys(monkeypatch):
     monkeypatch.setattr(os, "openpty", no_pty)
     virtual = VirtualPort(Settings())
     virtual.send(READ)
-    assert virtual.port.read() == READ
+    assert virtual.port.read() == [(READ, None)]

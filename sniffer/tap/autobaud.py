@@ -1,0 +1,103 @@
+"""Finds a line's settings by listening at one after another, and scoring good frames and line errors."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from dissectors import registry
+from sniffer.analysis.detection import score
+from sniffer.errors import SnifferError
+from sniffer.tap.port import Piece, Port, Settings
+
+RATES = (9600, 19200, 38400, 115200, 57600, 4800, 2400, 1200, 230400, 460800, 921600)
+FORMATS = ("8N1", "8E1", "8O1", "7E1", "7O1")
+"""A second stop bit makes no difference to a receiver."""
+SAMPLE_BYTES = 128
+DWELL_S = 2.0
+"""The longest stay at one setting. It doubles with each round, for a bus that seldom speaks."""
+_SEVEN_BITS = bytes(byte & 0x7F for byte in range(256))
+_TEXT = bytes(range(32, 127)) + b"\r\n\t"
+
+Heard = list[tuple[int, Piece]]
+"""Pieces with their times."""
+
+
+class Trial(NamedTuple):
+    settings: Settings
+    heard: Heard
+    size: int
+    errors: int
+    framed: float
+    """The share of the bytes that are in good frames."""
+    text: float
+    protocol: str
+
+    @property
+    def convincing(self) -> bool:
+        return self.framed >= 0.5 and self.errors <= self.size // 50
+
+    @property
+    def merit(self) -> float:
+        return 2 * self.framed + self.text / 2 - 4 * self.errors / max(self.size, 1)
+
+
+def _framed(data: bytes, protocols: tuple[str, ...]) -> tuple[float, str]:
+    scores = [score(name, {"": data}, {}) for name in protocols]
+    return max(((found.share, found.protocol) for found in scores if found.likely), default=(0.0, ""))
+
+
+class Search:
+    def __init__(
+        self, port: Port, protocol: str | None, now_ns: Callable[[], int], stopping: Callable[[], bool]
+    ) -> None:
+        self._port, self._now_ns, self._stopping = port, now_ns, stopping
+        self._protocols = (protocol,) if protocol else registry.detectable()
+
+    def run(self) -> Trial | None:
+        """The best trial, with the port left at its settings. None if it was stopped before it heard anything."""
+        trials: list[Trial] = []
+        dwell_s = DWELL_S
+        while not self._stopping():
+            heard = self._round(dwell_s)
+            trials += heard
+            if trials and trials[-1].convincing:
+                return trials[-1]
+            # With no known protocol on the line, only a full sample at most settings makes the best one believable.
+            if sum(trial.size >= SAMPLE_BYTES // 4 for trial in heard) > len(RATES) * len(FORMATS) // 2:
+                break
+            trials = [max(trials, key=lambda trial: trial.merit)] if trials else []
+            dwell_s = min(2 * dwell_s, 64.0)
+        if not trials:
+            return None
+        best = max(trials, key=lambda trial: (trial.size >= SAMPLE_BYTES // 4, round(trial.merit, 1)))
+        self._port.configure(best.settings)
+        return best
+
+    def _round(self, dwell_s: float) -> list[Trial]:
+        queue, trials = deque(Settings(rate, form) for form in FORMATS for rate in RATES), []
+        while queue and not self._stopping():
+            settings = queue.popleft()
+            try:
+                self._port.configure(settings)
+            except SnifferError:  # not every adapter has every rate
+                continue
+            trial, data = self._listen(settings, dwell_s)
+            if trial.size:
+                trials.append(trial)
+            if trial.convincing:
+                break
+            if trial.framed or _framed(data.translate(_SEVEN_BITS), self._protocols)[0]:  # the rate is right
+                queue = deque(sorted(queue, key=lambda other: other.baud != settings.baud))
+        return trials
+
+    def _listen(self, settings: Settings, dwell_s: float) -> tuple[Trial, bytes]:
+        heard: Heard = []
+        data, errors, end_ns = b"", 0, self._now_ns() + dwell_s * 1e9
+        while len(data) + errors < SAMPLE_BYTES and self._now_ns() < end_ns and not self._stopping():
+            for piece in self._port.read():
+                heard.append((self._now_ns(), piece))
+                data += piece[0]
+                errors += piece[1] in ("parity", "framing", "break")
+        framed, protocol = _framed(data, self._protocols)
+        text = 1 - len(data.translate(None, _TEXT)) / len(data) if data else 0.0
+        return Trial(settings, heard, len(data) + errors, errors, framed, text, protocol), data

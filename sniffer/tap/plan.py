@@ -1,0 +1,22 @@
+from typing import NamedTuple
+
+from sniffer.capture.store import Target
+from sniffer.tap.port import Settings
+
+
+class Plan(NamedTuple):
+    """What to record. It travels to the recording process as JSON."""
+
+    ports: dict[str, str]
+    """Paths by the name of their line."""
+    settings: Settings
+    target: Target
+    duration_s: float | None = None
+    auto: bool = False
+    """Find the settings, for `protocol` if that is given."""
+    protocol: str | None = None
+    proxy: bool = False
+    """Forward between the two ports."""
+    link: bool = False
+    """The port of the line `host` is a pty to be made."""
+    force: bool = False

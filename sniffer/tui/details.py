@@ -1,0 +1,224 @@
+"""The selected row: its field tree and its bytes, each of which lights the other."""
+
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from textual import events
+from textual.binding import Binding
+from textual.geometry import Size
+from textual.message import Message
+from textual.strip import Strip
+
+from dissectors.kit import Frame, Node
+from dissectors.kit.tree import field_tree
+from dissectors.text import ascii_column
+from sniffer.analysis.filter.names import lookup
+from sniffer.analysis.rows import milliseconds
+from sniffer.tui.canvas import Canvas, CursorList, Ink
+from sniffer.tui.rows import MARKS
+
+
+@dataclass
+class Item:
+    """A line of the tree. `name` and `value` are what a filter or a plot would use."""
+
+    text: str
+    name: str
+    value: Any
+    ink: str = ""
+    label: str = ""
+    key: str = ""
+    depth: int = 0
+    span: range = range(0)
+    folds: bool = False
+
+
+def _fields(
+    frame: Frame, nodes: list[Node], path: str, key: str = "", depth: int = 0, in_list: bool = False
+) -> Iterator[Item]:
+    for node in nodes:
+        name = path if in_list else f"{path}.{node.name}"
+        ink = "error" if node.name == "checksum" and frame.check == "bad" else ""
+        span, own_key = range(node.start, node.end), f"{key}/{node.name}"
+        item = Item(
+            node.text, name, node.value, ink, node.name.replace("_", " "), own_key, depth, span, bool(node.children)
+        )
+        if (depth == 0 and node.name not in frame.fields) or not lookup(name) or node.value is None:
+            # Structure has no name in a filter, but its bytes have.
+            item.name, item.value = f"hex[{node.start}:{len(span)}]", frame.wire[node.start : node.end].hex()
+            item.ink = ink or ("muted" if depth == 0 and len(nodes) > 1 else "")
+        yield item
+        yield from _fields(frame, node.children, name, own_key, depth + 1, isinstance(node.value, list))
+
+
+def items_of(frame: Frame, width: int) -> list[Item]:
+    def wrapped(text: str, name: str, value: Any, ink: str) -> Iterator[Item]:
+        lines = textwrap.wrap(text, max(20, width - 1), subsequent_indent="  ", max_lines=6, placeholder=" …")
+        return (Item(line, name, value, ink, key=name) for line in lines)
+
+    items = list(
+        wrapped(frame.summary, *(("name", frame.name) if frame.command is None else ("command", frame.command)), "")
+    )
+    for found in frame.problems:
+        ink = found.severity if found.severity != "note" else "muted"
+        items += wrapped(f"{MARKS.get(found.severity, 'i')} {found.message}", "problem", found.code, ink)
+    if frame.request:
+        after = "" if frame.latency is None else f" after {milliseconds(frame.latency)}"
+        name, value = ("request", frame.request) if frame.latency is None else ("latency", frame.latency)
+        items.append(Item(f"row {frame.request}{after}", name, value, label="answers", key="answers"))
+    fields = list(_fields(frame, field_tree(frame), frame.protocol))
+    keys = {"address": frame.address, "command": frame.command, "kind": frame.kind, "line": frame.line}
+    record = [Item(str(value), key, value, "muted", key, key) for key, value in keys.items() if value is not None]
+    return items + fields + record
+
+
+class FieldTree(CursorList):
+    BINDINGS = [Binding("enter", "fold", "Fold or unfold a group", show=False)]
+
+    class Picked(Message):
+        """The cursor is on another field."""
+
+    def __init__(self) -> None:
+        super().__init__(id="tree")
+        self.frame: Frame | None = None
+        self._all: list[Item] = []
+        self._shown: list[Item] = []
+        self._folded: set[str] = set()
+        self._key = ""  # of the field that the user last chose, so that the cursor stays on it from row to row
+
+    @property
+    def count(self) -> int:
+        return len(self._shown)
+
+    @property
+    def item(self) -> Item | None:
+        return self._shown[self.cursor] if self._shown else None
+
+    def show(self, frame: Frame | None) -> None:
+        self.frame, self._all = frame, items_of(frame, self.width) if frame else []
+        self.widest = max(
+            (2 * item.depth + len(item.label) + len(item.text) + 4 for item in self._all if item.label), default=0
+        )
+        self._arrange()
+
+    def _arrange(self) -> None:
+        folded = tuple(key + "/" for key in self._folded)
+        self._shown = [item for item in self._all if not item.key.startswith(folded)]
+        self._cursor = next((place for place, item in enumerate(self._shown) if item.key == self._key), 0)
+        self.update(reveal=True)
+        self.post_message(self.Picked())
+
+    def on_resize(self) -> None:
+        self.show(self.frame)
+
+    def move_to(self, position: int) -> None:
+        super().move_to(position)
+        self._key = self.item.key if self.item else ""
+        self.post_message(self.Picked())
+
+    def find_byte(self, offset: int) -> None:
+        """Go to the innermost field that has this byte."""
+        owners = [item for item in self._all if offset in item.span]
+        if owners:
+            self._key = min(owners, key=lambda item: (len(item.span), -item.depth)).key
+            self._folded = {key for key in self._folded if not self._key.startswith(key + "/")}
+            self._arrange()
+
+    def line(self, position: int) -> list[Ink]:
+        item = self._shown[position]
+        if not item.label:
+            return [(item.text, item.ink)]
+        fold = ("▸ " if item.key in self._folded else "▾ ") if item.folds else "  "
+        return [("  " * item.depth + fold + item.label + ": ", "muted"), (item.text, item.ink)]
+
+    def clicked(self, x: int, times: int) -> None:
+        if self.item and (times == 2 or x <= 2 * self.item.depth + 1):
+            self.action_fold()
+
+    def action_fold(self) -> None:
+        if self.item and self.item.folds:
+            self._key = self.item.key
+            self._folded ^= {self._key}
+            self._arrange()
+
+
+class HexPane(Canvas, can_focus=True):
+    DEFAULT_CSS = "HexPane { overflow-y: auto; }"
+    BINDINGS = [
+        Binding("left", "step(-1, 0)", "Byte before", show=False),
+        Binding("right", "step(1, 0)", "Byte after", show=False),
+        Binding("up", "step(0, -1)", "Line of bytes above", show=False),
+        Binding("down", "step(0, 1)", "Line of bytes below", show=False),
+    ]
+    MARGIN = 5
+
+    class Picked(Message):
+        def __init__(self, offset: int) -> None:
+            super().__init__()
+            self.offset = offset
+
+    def __init__(self) -> None:
+        super().__init__(id="hex")
+        self.data = b""
+        self.lit = range(0)
+        self.changed: set[int] = set()
+        self.cursor = 0
+
+    @property
+    def per_line(self) -> int:
+        return 16 if self.width >= self.MARGIN + 4 * 16 + 1 else 8
+
+    def show(self, data: bytes, lit: range) -> None:
+        self.data, self.lit = data, lit
+        self.cursor = min(self.cursor if self.has_focus or self.cursor in lit else lit.start, max(0, len(data) - 1))
+        self.virtual_size = Size(0, -(-len(data) // self.per_line))
+        self._scroll_update(self.virtual_size)
+        line = self.cursor // self.per_line
+        if not 0 <= line - self.scroll_offset.y < self.height:
+            self.scroll_to(y=line, animate=False, force=True, immediate=True)
+        self.refresh()
+
+    def on_resize(self) -> None:
+        self.show(self.data, self.lit)
+
+    def on_focus(self) -> None:
+        self.refresh()
+
+    def on_blur(self) -> None:
+        self.refresh()
+
+    def _ink(self, offset: int) -> str:
+        if offset == self.cursor and self.has_focus:
+            return "cursor"
+        return "lit" if offset in self.lit else "changed" if offset in self.changed else ""
+
+    def render_line(self, y: int) -> Strip:
+        start = (self.scroll_offset.y + y) * self.per_line
+        data = self.data[start : start + self.per_line]
+        if not data:
+            return self.paint([])
+        parts: list[Ink] = [(f"{start:04x} ", "muted")]
+        for offset, byte in enumerate(data, start):
+            joined = offset in self.lit and offset + 1 in self.lit and offset + 1 < start + len(data)
+            parts += [(f"{byte:02x}", self._ink(offset)), (" ", "lit" if joined else "")]
+        parts.append(("   " * (self.per_line - len(data)) + " ", ""))
+        parts += [(char, self._ink(offset) or "muted") for offset, char in enumerate(ascii_column(data), start)]
+        return self.paint(parts)
+
+    def _pick(self, offset: int) -> None:
+        if 0 <= offset < len(self.data):
+            self.cursor = offset
+            self.refresh()
+            self.post_message(self.Picked(offset))
+
+    def action_step(self, right: int, down: int) -> None:
+        self._pick(self.cursor + right + down * self.per_line)
+
+    def on_click(self, event: events.Click) -> None:
+        if at := event.get_content_offset(self):
+            x, digits = at.x - self.MARGIN, 3 * self.per_line
+            column = x // 3 if x < digits else x - digits - 1
+            if 0 <= column < self.per_line:
+                self._pick((self.scroll_offset.y + at.y) * self.per_line + column)

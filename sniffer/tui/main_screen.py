@@ -1,0 +1,368 @@
+"""The main screen: it lays out the panes, keeps them in step with the model, and holds the keys."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding
+from textual.containers import Horizontal
+from textual.screen import Screen
+from textual.widgets import Footer, Input, Static
+
+from dissectors import registry
+from dissectors.text import plural, printable
+from sniffer.analysis.filter import FilterError
+from sniffer.analysis.filter.assist import equality
+from sniffer.analysis.filter.names import lookup
+from sniffer.analysis.rows import as_tree
+from sniffer.analysis.search import searcher
+from sniffer.analysis.session import Job, Session
+from sniffer.analysis.timeline import Timeline
+from sniffer.errors import SnifferError
+from sniffer.tap.recording import Recording
+from sniffer.tui import saving
+from sniffer.tui.canvas import CursorList
+from sniffer.tui.details import FieldTree, HexPane
+from sniffer.tui.dialogs import Ask, Choose, ChooseProtocol, Help
+from sniffer.tui.filterbox import FilterBox
+from sniffer.tui.lanes import Lanes
+from sniffer.tui.overview import Overview
+from sniffer.tui.plot import Plot
+from sniffer.tui.report import ReportScreen
+from sniffer.tui.rows import TIME_MODES, WIDE, Moved, Rows
+from sniffer.tui.status import Status
+from sniffer.tui.zoom import Zoomable, ZoomScreen
+
+REFRESH_S = 0.1
+BUSY_REFRESH_S = 0.3
+FILTER_HELP = """Filters are Wireshark's:
+  address in {3, 5} && kind == "response" && !(latency > 50ms)
+  problem == "no_response" || check == "bad"
+  eac.temperature > 30        hex contains aa:55
+
+-> request   <- response   <! event   -- control   ?? unknown   .. junk
+✗ error   ! warning"""
+
+
+def key(keys: str, action: str, short: str, text: str) -> Binding:
+    """A key with a `short` name shows in the footer."""
+    return Binding(keys, action, short or text, show=bool(short), tooltip=text)
+
+
+class MainScreen(Screen[None]):
+    AUTO_FOCUS = "#rows"
+    DEFAULT_CSS = """
+    MainScreen {
+        #rows { height: 3fr; }
+        #details { height: 2fr; }
+        #tree, #hex { border-top: solid $panel; border-title-color: $text-muted; }
+        #tree:focus, #hex:focus { border-top: solid $primary; border-title-color: $text-primary; }
+        #tree { width: 1fr; margin-right: 1; }
+        #hex { width: 39; }
+        &.wide #hex { width: 71; }
+        #status { height: auto; min-height: 1; max-height: 3; }
+        #status { text-wrap: nowrap; text-overflow: ellipsis; padding: 0 1; background: $panel; }
+    }
+    """
+    BINDINGS = [
+        key("question_mark", "help", "Help", "Show the keys"),
+        key("slash", "edit_filter", "Filter", "Edit the filter"),
+        key("equals_sign", "filter_field", "", "Filter on the selected field"),
+        key("escape", "cancel", "", "Cancel the work in hand, or clear the filter"),
+        key("e", "problem(1)", "Problem", "Go to the next problem"),
+        key("E", "problem(-1)", "", "Go to the previous problem"),
+        key("r", "partner", "Reply", "Jump between request and response"),
+        key("g", "go", "", "Go to a row by its number"),
+        key("right_square_bracket", "along(1)", "", "Move later along the strip"),
+        key("left_square_bracket", "along(-1)", "", "Move earlier along the strip"),
+        key("f,ctrl+f", "find", "", "Search for text or hex"),
+        key("n", "find_next(1)", "", "Find the next"),
+        key("N", "find_next(-1)", "", "Find the previous"),
+        key("s", "statistics", "Stats", "Show the findings and statistics"),
+        key("l", "lanes", "Lanes", "Show one lane for each device"),
+        key("p", "plot", "Plot", "Plot the selected field over time"),
+        key("t", "time_mode", "", "Show time since start, since the row before, or by the clock"),
+        key("space", "pause", "Pause", "Pause or resume the view; recording goes on"),
+        key("o", "protocol", "", "Change the protocol or its options"),
+        key("c", "copy(False)", "", "Copy the frame as hex"),
+        key("C", "copy(True)", "", "Copy the frame with its fields"),
+        key("w", "save_rows", "", "Save the rows that are shown"),
+        key("ctrl+s", "save_capture", "", "Save the live capture so far"),
+        key("d", "app.toggle_dark", "", "Switch between dark and light"),
+        key("q", "leave", "Quit", "Quit"),
+    ]
+
+    def __init__(self, timeline: Timeline, recording: Recording | None) -> None:
+        super().__init__()
+        self.timeline, self._recording = timeline, recording
+        self.filter_box, self.overview, self.rows = FilterBox(timeline), Overview(timeline), Rows(timeline)
+        self.fields, self.bytes = FieldTree(), HexPane()
+        self._status, self._status_bar, self._status_text = (
+            Status(timeline, recording),
+            Static(id="status", markup=False),
+            "",
+        )
+        self._work: tuple[str, Job] | None = None
+        self._search = ""
+        self._saved_rows = 0
+        self._drawn: object = None
+        self._detailed: object = None
+        self._ticks = 0
+
+    def compose(self) -> ComposeResult:
+        yield self.filter_box
+        yield self.overview
+        yield self.rows
+        yield Horizontal(self.fields, self.bytes, id="details")
+        yield self._status_bar
+        yield Footer(compact=True, show_command_palette=False)
+
+    def on_mount(self) -> None:
+        self.set_interval(REFRESH_S, self._tick)
+
+    def on_resize(self) -> None:
+        self.set_class(self.size.width >= WIDE + 20, "wide")
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        needs = {"pause": self.timeline.session.trace.growing, "save_capture": self._recording}
+        return needs.get(action, True) is not None
+
+    def say(self, text: str) -> None:
+        self.app.clear_notifications()
+        self.notify(printable(text), timeout=3, markup=False)
+
+    # Keeping in step
+
+    def _tick(self) -> None:
+        if not self.is_current:
+            return
+        self._ticks += 1
+        if self._work and not self._work[1].is_alive():
+            self._work = None
+        # Drawing takes the interpreter from the workers, so a long file is drawn less often once the list is full.
+        filling = not self.timeline.following and self.timeline.count > self.rows.page
+        if not filling or not self._ticks % round(BUSY_REFRESH_S / REFRESH_S):
+            self.redraw()
+
+    def redraw(self, reveal: bool = False) -> None:
+        timeline, frame = self.timeline, self.timeline.frame
+        selected = frame and (timeline.session, frame.n, frame.findings)
+        self.rows.empty_text = "" if frame else self._status.empty_text()
+        state = selected, timeline.last, timeline.count, len(timeline.index.problems), self.rows.empty_text
+        if reveal or state != self._drawn:
+            self._drawn = state
+            self.rows.update(reveal=reveal or timeline.following or selected != self._detailed or self._filtering)
+            self.overview.refresh()
+        if selected != self._detailed:
+            self._detailed = selected
+            self.fields.border_title = Text(f"Row {frame.n}: {frame.name}") if frame else "Fields"
+            self.bytes.border_title = plural(len(frame.wire), "byte") if frame else "Bytes"
+            self.fields.show(frame)
+        if (text := self._status.text(self._work, self.size.width - 2)) != self._status_text:
+            self._status_bar.update(text, layout=text.count("\n") != self._status_text.count("\n"))
+            self._status_text = text
+
+    @property
+    def _filtering(self) -> bool:
+        return (
+            self.timeline.selection is not None
+            and self.timeline.selection.busy
+            and not self.timeline.session.trace.growing
+        )
+
+    def on_moved(self, event: Moved) -> None:
+        self.redraw(reveal=True)
+
+    def on_field_tree_picked(self) -> None:
+        frame, item = self.fields.frame, self.fields.item
+        self.bytes.show(frame.wire if frame else b"", item.span if item else range(0))
+
+    def on_hex_pane_picked(self, event: HexPane.Picked) -> None:
+        self.fields.find_byte(event.offset)
+
+    def go(self, n: int | None) -> None:
+        """Select a row, even one that the filter or a pause hides."""
+        if n is None:
+            return
+        if n > self.timeline.last:
+            self.timeline.paused_at = None
+        if not self.timeline.shows(n):
+            self.apply_filter("")
+            self.say(f"The filter hid row {n}, and is cleared.")
+        self.timeline.select(n)
+        self.redraw(reveal=True)
+
+    def _start(self, name: str, work: Callable[[Job], None]) -> None:
+        if self._work and self._work[0] != "saving":
+            self._work[1].cancel()
+        self._work = name, Job(work, self.timeline.session.notify)
+        self._work[1].start()
+
+    # Filtering
+
+    def apply_filter(self, text: str | None) -> None:
+        if text is None:
+            return
+        try:
+            self.timeline.set_filter(text)
+        except FilterError as error:
+            self.filter_box.refuse(error)
+            return
+        self.filter_box.input.value = self.timeline.filter_text
+        self.rows.focus()
+        self.redraw(reveal=True)
+
+    def on_input_submitted(self, event: Input.Submitted) -> None:
+        self.apply_filter(event.value)
+
+    def action_edit_filter(self) -> None:
+        self.filter_box.input.focus().action_end()
+
+    def action_filter_field(self) -> None:
+        if item := self.fields.item:
+            self.apply_filter(equality(item.name, item.value))
+
+    def action_cancel(self) -> None:
+        if self._work:
+            self._work[1].cancel()
+        elif self.timeline.filter_text:
+            self.apply_filter("")
+
+    # Moving
+
+    def action_problem(self, step: int) -> None:
+        if n := self.timeline.next_problem(step):
+            self.go(n)
+        else:
+            self.say(f"No problem {'after' if step > 0 else 'before'} this row.")
+
+    def action_partner(self) -> None:
+        if (frame := self.timeline.frame) and (n := self.timeline.index.partner(frame.n)):
+            self.go(n)
+        else:
+            self.say("This row has no request or response.")
+
+    def action_along(self, step: int) -> None:
+        self.overview.step(step)
+
+    def action_go(self) -> None:
+        def go(text: str) -> None:
+            index = self.timeline.index
+            if not (text.isdecimal() and len(text) < 20 and index.first <= int(text) <= index.last):
+                raise SnifferError(f"type a number from {index.first} to {index.last}")
+            self.go(int(text))
+
+        self.app.push_screen(Ask("Go to row", f"From {self.timeline.index.first} to {self.timeline.index.last}.", go))
+
+    def action_find(self) -> None:
+        def find(text: str) -> None:
+            if not text:
+                raise SnifferError("type what to look for")
+            self._search = text
+            self.action_find_next(1)
+
+        self.app.push_screen(
+            Ask("Search", "Text, or hex such as aa 55. Then n finds the next, N the previous.", find, self._search)
+        )
+
+    def action_find_next(self, step: int) -> None:
+        if not self._search:
+            self.action_find()
+            return
+        session, text = self.timeline.session, self._search
+        rows, count = self.timeline.from_here(step), self.timeline.count
+
+        def work(job: Job) -> None:
+            found = next(filter(searcher(text), session.frames(rows, count, job)), None)
+            if job.cancelled or session is not self.timeline.session:
+                return
+            if found:
+                self.app.call_from_thread(self.go, found.n)
+            else:
+                session.notify(f"{text!r} is in no row that is shown")
+
+        self._start("searching", work)
+
+    # Other views
+
+    def action_statistics(self) -> None:
+        self.app.push_screen(ReportScreen(self.timeline.session), self.apply_filter)
+
+    def action_lanes(self) -> None:
+        self.app.push_screen(ZoomScreen(Lanes(self.timeline)), self.go)
+
+    def action_plot(self) -> None:
+        """With the cursor on a line that is no number, such as the summary, it plots the latency."""
+        item = self.fields.item
+        title = "latency" if item and not item.label else item.name if item else ""
+        name = lookup(title)
+        if name is None or name.holds not in ("number", "flag") or (item and isinstance(item.value, dict | list)):
+            self.say("Select a number in the field tree (Tab goes there), then press p.")
+        else:
+            self.app.push_screen(ZoomScreen(Plot(self.timeline, title, name)), self.go)
+
+    def action_help(self) -> None:
+        panes = [
+            Binding("tab", "", "Next pane"),
+            Binding("ctrl+p", "", "Command palette"),
+            *CursorList.BINDINGS,
+            *FieldTree.BINDINGS,
+        ]
+        sections = {
+            "Timeline": self.BINDINGS,
+            "In a pane": panes,
+            "Lanes and plots": [*Zoomable.BINDINGS, *Lanes.BINDINGS],
+        }
+        self.app.push_screen(Help(sections, FILTER_HELP))
+
+    def action_time_mode(self) -> None:
+        self.rows.time_mode = (self.rows.time_mode + 1) % len(TIME_MODES)
+        self.rows.refresh()
+
+    def action_pause(self) -> None:
+        timeline = self.timeline
+        timeline.paused_at = timeline.index.last if timeline.paused_at is None else None
+        self.redraw()
+
+    def dissect_again(self, protocol: str | None, settings: registry.Settings) -> None:
+        old = self.timeline.session
+        self.timeline.replace(Session(old.trace, protocol, settings, old.notify))
+        self.timeline.session.job.start()
+        self.redraw(reveal=True)
+
+    def action_protocol(self) -> None:
+        session = self.timeline.session
+        current = session.pipeline.protocol
+        self.app.push_screen(ChooseProtocol(current.name if current else None, session.settings, self.dissect_again))
+
+    # Taking things out
+
+    def action_copy(self, whole: bool) -> None:
+        if frame := self.timeline.frame:
+            self.app.copy_to_clipboard(as_tree(frame) if whole else frame.wire.hex(" "))
+            self.say(f"Row {frame.n} was sent to the terminal's clipboard.")
+
+    def action_save_rows(self) -> None:
+        self.app.push_screen(saving.ask_to_save_rows(self.timeline, self._start))
+
+    def action_save_capture(self, then: Callable[[], None] = lambda: None) -> None:
+        def saved(path: Path) -> None:
+            self._saved_rows = self.timeline.index.last
+            self.timeline.session.notify(f"saved the capture to {path}")
+            then()
+
+        self.app.push_screen(saving.ask_to_save_capture(self.timeline.session.trace, saved))
+
+    def action_leave(self) -> None:
+        if self._work and self._work[0] == "saving":
+            self.say("Rows are still being saved; esc cancels that.")
+        elif not self._recording or self._recording.file or self.timeline.index.last == self._saved_rows:
+            self.app.exit()
+        elif not isinstance(self.app.screen, Choose):
+            choices: dict[str, Callable[[], object]] = {
+                "Save it, then quit": lambda: self.action_save_capture(self.app.exit),
+                "Quit without saving": self.app.exit,
+                "Go back": lambda: None,
+            }
+            self.app.push_screen(Choose("Quit", "This capture has not been saved.", choices))

@@ -1,0 +1,87 @@
+"""The status bar, and what an empty screen says."""
+
+import time
+from collections import deque
+
+from dissectors.text import plural, printable
+from sniffer.analysis.session import Job
+from sniffer.analysis.timeline import Timeline
+from sniffer.tap.recording import Recording
+
+RATE_WINDOW_S = 2.0
+BEHIND_BYTES = 256 << 10
+
+
+def amount(size: float) -> str:
+    return f"{size / 1e6:.1f} MB" if size >= 1e6 else f"{size / 1e3:.1f} kB" if size >= 1e3 else f"{size:.0f} B"
+
+
+class Status:
+    def __init__(self, timeline: Timeline, recording: Recording | None) -> None:
+        self._timeline, self._recording = timeline, recording
+        self._sizes: deque[tuple[float, int]] = deque()
+
+    def _rate(self) -> str:
+        now, size, sizes = time.monotonic(), self._timeline.session.bytes, self._sizes
+        sizes.append((now, size))
+        while len(sizes) > 2 and now - sizes[0][0] > RATE_WINDOW_S:
+            sizes.popleft()
+        return amount(max(0, size - sizes[0][1]) / max(now - sizes[0][0], RATE_WINDOW_S / 2)) + "/s"
+
+    def _ports(self) -> str:
+        trace = self._timeline.session.trace
+        return ", ".join(line.description or line.name for line in list(trace.lines.values()))
+
+    def text(self, task: tuple[str, Job] | None, width: int) -> str:
+        lines = [""]
+        for part in map(printable, self._parts(task)):
+            if lines[-1] and len(lines[-1]) + len(part) + 3 > width:
+                lines.append("")
+            lines[-1] += f" │ {part}" if lines[-1] else part
+        return "\n".join(lines)
+
+    def _parts(self, task: tuple[str, Job] | None) -> list[str]:
+        timeline, recording = self._timeline, self._recording
+        session, index = timeline.session, timeline.index
+        trace, protocol = session.trace, session.pipeline.protocol
+        done, total = trace.progress() if session.job.is_alive() else (0, 0)
+        parts = []
+        if timeline.paused_at is not None:
+            parts.append(f"PAUSED (+{index.last - timeline.last})")
+        elif trace.growing:
+            parts.append("STOPPED" if not trace.growing() else "LIVE" if timeline.following else "LIVE (End follows)")
+        if task:
+            parts.append(f"{task[0]} {task[1].progress:.0%}, esc cancels")
+        if session.job.is_alive() and not trace.growing:
+            parts.append(f"reading {done / total:.0%}" if total else "reading")
+        elif total - done > BEHIND_BYTES:
+            parts.append(f"view is {amount(total - done)} behind")
+        if timeline.selection and timeline.selection.busy and index.last - timeline.selection.scanned > 1000:
+            parts.append(f"filtering {timeline.selection.scanned / index.last:.0%}, esc cancels")
+        parts.append(self._ports() if recording else trace.name.rpartition("/")[2])
+        parts.append(protocol.name if protocol else "no protocol fits" if index.last else "detecting")
+        parts += [self._rate()] if trace.growing else []
+        parts.append((f"{timeline.count} of " if timeline.selection else "") + plural(index.last, "row"))
+        parts += [f"kept from row {index.first}"] if index.first > 1 else []
+        parts.append(plural(len(index.problems), "problem"))
+        if recording:
+            parts.append(f"→ {recording.file}" if recording.file else "not saved")
+        if recording and recording.error:
+            parts.insert(0, f"RECORDING FAILED: {recording.error}")
+        return [part for part in parts if part]
+
+    def empty_text(self) -> str:
+        timeline = self._timeline
+        session = timeline.session
+        if timeline.last and timeline.selection:
+            return (
+                "Filtering..." if timeline.selection.busy else "No row matches the filter.\nesc clears it, / changes it"
+            )
+        if timeline.paused_at is not None:
+            return "The view is paused.\nspace goes on"
+        if not session.job.is_alive():
+            return "No bytes were captured."
+        if not session.trace.growing:
+            return f"Reading {session.trace.name}..."
+        where = self._ports() or session.trace.name
+        return f"Waiting for bytes on {where}\nIf none come: is the bus active, are wires and ground connected?"
