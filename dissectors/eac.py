@@ -130,6 +130,7 @@ class Outcome(Pattern):
     def __init__(self, pattern: str, default: str) -> None:
         super().__init__("outcome", pattern, default=default)
         self.choices = pattern.split("|")
+        self.labels = {choice: OUTCOMES[choice] for choice in self.choices}
 
     def text(self, value: str) -> str:
         return OUTCOMES[value]

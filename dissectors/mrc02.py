@@ -153,6 +153,9 @@ class Layer(Value):
     def describe(self) -> str:
         return f"layer, with tags (position, uid) or status ({LAYER_STATUS.describe()})"
 
+    def members(self) -> list[Value]:
+        return [LAYER, LAYER_STATUS, Group("tags", [Int("position"), Bytes("uid", 8)])]
+
     def review(self, value: dict[str, Any]) -> Iterator[Problem]:
         for found in LAYER_STATUS.review(value.get("status", 0)):
             yield found._replace(message=f"layer {value['layer']}: {found.message}")

@@ -206,6 +206,7 @@ class GetSerial(Request):
 class Serial(Response):
     opcode = 0x99
     fields_desc = [Bytes("serial", 14)]
+    derived = (Text("serial_text"),)
 
     @classmethod
     def explain(cls, reading: Reading) -> str:

@@ -116,6 +116,9 @@ class Value(Field[Any, Any]):
 class Int(Value):
     """An integer in a `struct` format, big-endian unless the format says otherwise: `B`, `H`, `<H`, `i`."""
 
+    def text(self, value: int) -> str:
+        return f"{value} (0x{value:02X})" if self.hidden and value > 9 else super().text(value)
+
 
 class Scaled(Value):
     """An integer on the wire that counts steps of `step`."""
@@ -256,6 +259,9 @@ class Const(Bytes):
 
     def __init__(self, name: str, value: bytes, *, hidden: bool = True) -> None:
         super().__init__(name, len(value), default=value.hex(), hidden=hidden)
+
+    def text(self, value: str) -> str:
+        return bytes.fromhex(value).hex(" ")
 
     def decode(self, data: bytes) -> str:
         if data.hex() != self.default:

@@ -3,7 +3,7 @@
 import struct
 from typing import Any
 
-from dissectors.kit import Mismatch, Node, Sized, plural
+from dissectors.kit import Mismatch, Node, Sized, Value, plural
 
 SHOWN = 8
 """The most values in a summary."""
@@ -27,7 +27,10 @@ class Registers(Sized):
         return ", ".join(map(str, value))
 
     def describe(self) -> str:
-        return "16-bit values"
+        return "16-bit values, by address"
+
+    def members(self) -> list[Value]:
+        return [Value("*")]
 
     def parts(self, pkt: Any, data: bytes, start: int) -> list[Node]:
         return [
@@ -52,7 +55,14 @@ class Bits(Sized):
         return "".join("01"[on] for on in value)
 
     def describe(self) -> str:
-        return "on or off"
+        return "on or off, by address"
+
+    @property
+    def holds(self) -> str:
+        return "flag"
+
+    def members(self) -> list[Value]:
+        return [Value("*", default=False)]
 
     def parts(self, pkt: Any, data: bytes, start: int) -> list[Node]:
         return [

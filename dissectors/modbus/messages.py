@@ -125,6 +125,8 @@ class ReadRegisters(ReadBits):
 
 
 class ItemsRead(Head):
+    derived = (START,)
+
     @classmethod
     def explain(cls, reading: Reading) -> str:
         asked, items = reading.asked, cls.fields_desc[-1].name

@@ -35,7 +35,7 @@ class Conversation:
         self._read_envelopes(found)
         if self._damaged_bytes is not None:
             self._watch_for_hope(found, HOPELESS_BYTES)
-        if len(self.pairing.sides) > 1:
+        if len(self.pairing.sides) > 1 or any(self.pairing.sides.values()):
             self._queue += found
             frames = self._pair_with_lookahead(now)
         else:

@@ -66,7 +66,7 @@ def _of_devices(statistics: Statistics, report: dict[str, Any]) -> Iterator[Entr
             "out_of_range": f"{plural(count, 'frame')} of {who} had a value out of range: {_commonest(found)}",
             "unknown_command": f"{plural(count, 'frame')} of {who} had an unknown command: {_commonest(found)}",
             "unsolicited": f"{who} sent {plural(count, 'response')} to no request that was seen",
-            "retry": f"the host sent {who} {plural(count, 'repeated request')}",
+            "retry": f"the host repeated {plural(count, 'request')} to {who}",
         }[code]
         yield Entry(text, f'{_device(address)} && problem == "{code}"', "error" if code in order[:3] else "warning")
 

@@ -59,7 +59,7 @@ class Axis(NamedTuple):
 
     def ruler(self, avoiding: Set[int] = frozenset()) -> str:
         """Ticks at round values."""
-        least = self.step * 14
+        least = self.step * 11
         decade = 10 ** math.floor(math.log10(least))
         steps = [decade * k for k in (1, 2, 5, 10)]
         if self.timed and 30 < least < 86400:

@@ -20,9 +20,9 @@ class Dialog(ModalScreen[None]):
     DEFAULT_CSS = """
     Dialog {
         align: center middle;
-        & > * { width: 76; max-width: 100%; height: auto; max-height: 100%; padding: 0 1;
+        & > .box { width: 76; max-width: 100%; height: auto; max-height: 100%; padding: 0 1;
                 border: round $primary; background: $surface; }
-        Input, Input:focus { height: 1; border: none; margin-top: 1; background: $primary 25%; }
+        Input, Input:focus { height: 1; border: none; padding: 0 1; margin-top: 1; background: $primary 25%; }
         OptionList, OptionList:focus { height: auto; max-height: 11; border: none; padding: 0; }
         #note { color: $text-muted; }
         #note.refused { color: $text-error; }
@@ -31,7 +31,7 @@ class Dialog(ModalScreen[None]):
     BINDINGS = [Binding("escape", "dismiss", "Cancel")]
 
     def box(self, title: str) -> Vertical:
-        box = Vertical()
+        box = Vertical(classes="box")
         box.border_title, box.border_subtitle = Text(title), "esc cancels"
         return box
 
@@ -149,6 +149,6 @@ class Help(Dialog):
                 if isinstance(binding, Binding):
                     keys = self.app.get_key_display(binding.with_key(binding.key.split(",")[0], binding.key_display))
                     text.append(f"  {keys:<7}", "bold").append((binding.tooltip or binding.description) + "\n")
-        with VerticalScroll() as box:
+        with VerticalScroll(classes="box") as box:
             box.border_title, box.border_subtitle = "Keys", "↑↓ scroll, esc closes"
             yield Static(text.append("\n" + self._afterword))

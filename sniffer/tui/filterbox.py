@@ -1,6 +1,7 @@
 """The filter box: it completes names, turns red while the text is wrong, and says why underneath."""
 
-from rich.text import Text
+from textwrap import shorten
+
 from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Vertical
@@ -36,8 +37,8 @@ class FilterBox(Vertical):
         Input, Input:focus { height: 1; border: none; padding: 0 1; background: $surface; }
         Input.valid { background: $success 25%; }
         Input.invalid { background: $error 45%; }
-        Static { height: auto; max-height: 3; padding: 0 1; display: none; background: $surface; color: $text-muted; }
-        &:focus-within Static { display: block; }
+        Static { height: auto; min-height: 2; max-height: 4; padding: 0 1; display: none; }
+        Static { background: $surface; color: $text-muted; }
     }
     """
     BINDINGS = [
@@ -48,7 +49,7 @@ class FilterBox(Vertical):
     def __init__(self, timeline: Timeline) -> None:
         super().__init__()
         self._timeline, self._completer = timeline, _Completer(timeline)
-        placeholder = "/ filter, such as  address == 3 && latency > 50ms  or  problem"
+        placeholder = "Filter: press /, then type, say, address == 3 && latency > 50ms"
         self.input = Input(
             timeline.filter_text, placeholder, suggester=self._completer, select_on_focus=False, id="filter"
         )
@@ -61,6 +62,12 @@ class FilterBox(Vertical):
     def on_mount(self) -> None:
         self.hint.update("Enter applies the filter; Tab completes a name.")
 
+    def on_descendant_focus(self) -> None:
+        self.hint.display = True
+
+    def on_descendant_blur(self) -> None:
+        self.hint.display = False
+
     def on_input_changed(self, event: Input.Changed) -> None:
         text, error = event.value, None
         try:
@@ -71,7 +78,11 @@ class FilterBox(Vertical):
         self.input.set_class(error is None and bool(text.strip()), "valid")
         start, choices = self._completer.choices(text)
         if choices and text[start:] not in choices:
-            self.hint.update(Text(printable("Tab: " + "  ".join(choices[:20])), no_wrap=True, overflow="ellipsis"))
+            self.hint.update(
+                shorten(
+                    printable("Tab: " + ", ".join(choices[:20])), max(20, 2 * self.size.width - 30), placeholder=" …"
+                )
+            )
         elif error:
             self.refuse(error)
         else:

@@ -93,7 +93,11 @@ class Lanes(Zoomable):
                 cells.append(("◆", "response") if both else (SYMBOLS.get(frames[0].kind, "·"), kind_ink(frames[0])))
             else:
                 if start not in waiting:
-                    waiting[start] = start < len(rows) and index.frame(rows[start]).asked is not None
+                    waiting[start] = (
+                        start < len(rows)
+                        and lane is not index.lanes.get(DAMAGE)
+                        and index.frame(rows[start]).asked is not None
+                    )
                 cells.append(("─" if waiting[start] else " ", "muted"))
         return cells
 

@@ -26,12 +26,6 @@ def kind_ink(frame: Frame) -> str:
     return frame.kind if frame.kind in ("request", "response", "event") else "muted"
 
 
-def headline(frame: Frame, with_name: bool) -> str:
-    """The summary, led by the name where that is not beside it and the summary cannot stand alone."""
-    stands_alone = frame.kind == "request" or frame.summary[:1].isupper() or frame.summary.startswith("(")
-    return frame.summary if stands_alone or not with_name else f"{frame.name}: {frame.summary}"
-
-
 class Moved(Message):
     """Another row is selected."""
 
@@ -87,8 +81,7 @@ class Rows(CursorList):
 
     def header(self, y: int) -> Strip:
         left, middle = self._columns("No.", TIME_MODES[self.time_mode], "Line", "  ", "Adr", "Name")
-        title = "Summary" if self.width >= WIDE else "Name and summary"
-        return self.paint([(fit(f"  {left}{middle}{title}", self.width - 8) + " Latency", "")], "heading")
+        return self.paint([(fit(f"  {left}{middle}Summary", self.width - 8) + " Latency", "")], "heading")
 
     def _time(self, frame: Frame, position: int) -> str:
         if frame.time is None:
@@ -116,11 +109,14 @@ class Rows(CursorList):
             str(frame.n), self._time(frame, position), frame.line, ARROWS[frame.kind], address, frame.name
         )
         latency = "" if frame.latency is None else " " + milliseconds(frame.latency)
-        codes = "".join(f" [{code}]" for code in dict.fromkeys(found.code for found in frame.problems))
+        # A problem that the summary already spells out needs no code beside it.
+        unsaid = [found.code for found in frame.problems if found.message not in frame.summary]
         room = max(8, self.width - 2 - len(left) - len(middle) - len(latency))
-        codes = codes[: max(0, room - 12)]
-        summary = headline(frame, self.width < WIDE)[self._shift :]
-        summary = fit(summary, room - len(codes)).rstrip()
+        codes = "".join(f" [{code}]" for code in dict.fromkeys(unsaid))[: max(0, room - 12)]
+        summary, space = frame.summary[self._shift :], room - len(codes)
+        if len(summary) > space and len(unsaid) < len(frame.problems) and not self._shift:
+            summary = summary[: space // 3] + "…" + summary[space // 3 + 1 - space :]  # what went wrong stands last
+        summary = fit(summary, space).rstrip()
         return [
             (MARKS[trouble] + " ", trouble or ""),
             (left, "muted"),

@@ -16,7 +16,7 @@ from sniffer.analysis.rows import ARROWS, clock, milliseconds, remarks
 from sniffer.analysis.timeline import Timeline
 from sniffer.tui.axis import Axis
 from sniffer.tui.canvas import Canvas, Ink
-from sniffer.tui.rows import headline, kind_ink
+from sniffer.tui.rows import kind_ink
 
 REFRESH_S = 0.25
 
@@ -95,7 +95,7 @@ class Zoomable(Canvas, can_focus=True):
             return []
         where = f" row {frame.n}" + ("" if frame.time is None else f" at {clock(frame.time)} s")
         latency = "" if frame.latency is None else f" ({milliseconds(frame.latency)})"
-        text = f" {ARROWS[frame.kind]} {headline(frame, with_name=False)}{latency} {remarks(frame)}"
+        text = f" {ARROWS[frame.kind]} {frame.summary}{latency} {remarks(frame)}"
         return [(where, "muted"), (text, tone(frame) or kind_ink(frame))]
 
     def render_line(self, y: int) -> Strip:

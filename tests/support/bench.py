@@ -1,15 +1,21 @@
 """A test bench of real parts: ptys, `sniffer` as a process, and a pymodbus server."""
 
+import fcntl
 import json
 import os
 import select
 import signal
+import socket
+import struct
 import subprocess
 import sys
+import termios
 import threading
 import tty
 from contextlib import contextmanager
+from pathlib import Path
 
+from sniffer.capture.source import Trace
 from tests.support import SNIFFER, eventually
 
 
@@ -147,3 +153,44 @@ def modbus_server(path, registers):
             yield
         finally:
             server.kill()
+
+
+@contextmanager
+def in_terminal(*args, **options):
+    """`sniffer ARGS` with a pty as its terminal. Gives the process, the terminal, and all that was drawn."""
+    with Pty() as terminal:
+        fcntl.ioctl(terminal.slave, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+        streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal.slave) | options
+        process, drawn = subprocess.Popen([*SNIFFER, *map(str, args)], **streams), bytearray()
+
+        def gather():
+            while process.poll() is None:
+                drawn.extend(terminal.read(0.05))
+
+        reader = threading.Thread(target=gather)
+        reader.start()
+        try:
+            yield process, terminal, drawn
+        finally:
+            process.kill()
+            reader.join()
+
+
+def recorded(*paths):
+    """The bytes in a capture, by line."""
+    lines = {}
+    for chunks in Trace(*paths).batches(lambda notice: None):
+        for chunk in chunks:
+            lines.setdefault(chunk.line.name, bytearray()).extend(chunk.data)
+    return lines
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def children(pid):
+    return [
+        int(child) for task in Path(f"/proc/{pid}/task").iterdir() for child in (task / "children").read_text().split()
+    ]
