@@ -19,7 +19,7 @@ from sniffer.errors import Notify, SnifferError
 
 LIVE_INDEX_BYTES = 48 << 20
 """A live view forgets its older half at this size, about 600,000 short frames. The file keeps them."""
-HUSH_S = 0.06
+HUSH_S = 0.08
 SLICE_ROWS = 64
 
 

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 from dissectors.registry import NAMES
 from dissectors.text import suggest
 from sniffer import __version__
+from sniffer.cli.inputs import add_input_flags
 from sniffer.errors import SnifferError
 
 ROW_FORMATS = ("text", "tree", "jsonl", "csv")
@@ -112,6 +113,7 @@ def _trace(parser: Parser, follow: bool = False) -> None:
     parser.add_argument(
         "files", nargs="+", metavar="FILE", help="a trace, or the files of one in order; - is standard input"
     )
+    add_input_flags(parser)
     if follow:
         parser.add_argument("--follow", action="store_true", help="keep reading as the file grows")
     _decoding(parser)

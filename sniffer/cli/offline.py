@@ -15,6 +15,7 @@ from sniffer.analysis.settling import settled
 from sniffer.capture.source import STDIN, Trace
 from sniffer.cli.choices import choices_of
 from sniffer.cli.console import notify, stop_on_signals, with_progress
+from sniffer.cli.inputs import trace_of
 from sniffer.cli.output import Printer
 from sniffer.errors import SnifferError
 
@@ -22,7 +23,7 @@ from sniffer.errors import SnifferError
 def decode(args: Namespace) -> None:
     choices = choices_of(args)
     stopped = stop_on_signals() if args.follow else None
-    trace = Trace(*args.files, growing=(lambda: not stopped.is_set()) if stopped else None)
+    trace = trace_of(args, *args.files, growing=(lambda: not stopped.is_set()) if stopped else None)
     printer, batches = Printer(args.format, choices.wanted), trace.batches(notify)
     if not sys.stdout.isatty() and not args.follow:  # on a terminal, the rows show the progress
         batches = with_progress(batches, trace.progress)
@@ -34,7 +35,7 @@ def stats(args: Namespace) -> None:
     from sniffer.analysis.findings import entries, findings
     from sniffer.analysis.statistics import Statistics
 
-    choices, trace, statistics = choices_of(args), Trace(*args.files), Statistics()
+    choices, trace, statistics = choices_of(args), trace_of(args, *args.files), Statistics()
     for frames in settled(choices.pipeline(), with_progress(trace.batches(notify), trace.progress), notify):
         for frame in filter(choices.wanted, frames):
             statistics.add(frame)
@@ -51,16 +52,16 @@ def view(args: Namespace) -> None:
 
     choices, notices = choices_of(args), deque[str]()
     with ExitStack() as stack:
-        trace = Trace(*args.files, growing=(lambda: True) if args.follow else None)
+        trace = trace_of(args, *args.files, growing=(lambda: True) if args.follow else None)
         if args.files == [STDIN] and sys.stdout.isatty():
-            trace = _spool_input(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sniffer-"))))
+            trace = _spool_input(args, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sniffer-"))))
         screen = Screen(trace, choices, notices)
         if not sys.stdout.isatty() or not sys.stdin.isatty():
             raise SnifferError(f"the view needs a terminal; to print the rows, run `sniffer decode {args.files[0]}`")
         screen.run()
 
 
-def _spool_input(folder: Path) -> Trace:
+def _spool_input(args: Namespace, folder: Path) -> Trace:
     """Standard input goes to a file, which can be read again, and the keyboard takes its place."""
     path, source = folder / "standard input", open(os.dup(0), "rb", buffering=0)  # noqa: SIM115
     file = path.open("wb", buffering=0)
@@ -70,4 +71,4 @@ def _spool_input(folder: Path) -> Trace:
         raise SnifferError("the keyboard cannot be reached while the trace is piped in; save it to a file") from None
     copying = threading.Thread(target=shutil.copyfileobj, args=(source, file), daemon=True)
     copying.start()
-    return Trace(path, growing=copying.is_alive)
+    return trace_of(args, path, growing=copying.is_alive)

@@ -1,14 +1,16 @@
 """What every pane is drawn on. Lines are lists of (text, ink), so no text is ever read as markup."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
+from itertools import groupby
 
+from rich.cells import cell_len, set_cell_size
 from rich.segment import Segment
 from rich.style import Style
 from textual import events
 from textual.binding import Binding
-from textual.geometry import Size
-from textual.scroll_view import ScrollView
+from textual.geometry import Region
 from textual.strip import Strip
+from textual.widget import Widget
 
 from dissectors.text import printable
 
@@ -30,12 +32,20 @@ INKS = (
 )
 
 
-class Canvas(ScrollView):
+def inked(parts: list[Ink], over: str, width: int) -> list[Ink]:
+    """A line filled out to `width`, with one more ink laid on all of it."""
+    rest = " " * (width - sum(len(text) for text, _ in parts))
+    return [(text, f"{inks} {over}") for text, inks in (*parts, (rest, ""))]
+
+
+class Canvas(Widget):
+    """A subclass gives `lines`. Only those that changed are drawn again, and nothing here causes a layout."""
+
+    ALLOW_SELECT = False
     COMPONENT_CLASSES = {f"ink--{name}" for name in INKS}
     DEFAULT_CSS = """
     Canvas {
         background: $background; color: $foreground;
-        overflow: hidden hidden; scrollbar-size-vertical: 1; scrollbar-size-horizontal: 0;
         & > .ink--request { color: $text-primary; }
         & > .ink--response, & > .ink--good { color: $text-success; }
         & > .ink--event { color: $text-accent; }
@@ -53,6 +63,8 @@ class Canvas(ScrollView):
     def __init__(self, id: str | None = None) -> None:
         super().__init__(id=id)
         self._inks: dict[str, Style] = {}
+        self._lines: list[list[Ink]] = []
+        self.width = self.height = 0
 
     def notify_style_update(self) -> None:
         super().notify_style_update()
@@ -71,25 +83,106 @@ class Canvas(ScrollView):
             self._inks[inks] = style
         return self._inks[inks]
 
-    @property
-    def width(self) -> int:
-        return self.scrollable_content_region.width
+    def lines(self) -> list[list[Ink]]:
+        raise NotImplementedError
+
+    def redraw(self) -> None:
+        if self.width and self.height:
+            old, self._lines = self._lines, self.lines()
+            changed = [y for y in range(self.height) if old[y : y + 1] != self._lines[y : y + 1]]
+            if changed:
+                self.refresh(*(Region(0, y, self.width, 1) for y in changed))
+
+    def render_line(self, y: int) -> Strip:
+        parts = self._lines[y] if y < len(self._lines) else []
+        runs = groupby(parts, key=lambda part: part[1])
+        strip = Strip([Segment(printable("".join(text for text, _ in run)), self._style(inks)) for inks, run in runs])
+        return strip.adjust_cell_length(self.width, self._style(""))
+
+    def on_resize(self) -> None:
+        self.width, self.height = self.size
+        self.resized()
+
+    def resized(self) -> None:
+        self.redraw()
+
+    def watch_has_focus(self, _has_focus: bool) -> None:
+        super().watch_has_focus(_has_focus)
+        self.redraw()
+
+
+class Pane(Canvas, can_focus=True):
+    """A heading, and under it more lines than fit. Only those in sight are ever made."""
+
+    top = 0
+    heading = ""
 
     @property
-    def height(self) -> int:
-        return self.scrollable_content_region.height
+    def count(self) -> int:
+        raise NotImplementedError
 
-    def paint(self, parts: Iterable[Ink], over: str = "") -> Strip:
-        """One line, as wide as the pane. The ink `over` is laid on all of it."""
-        strip = Strip([Segment(printable(text), self._style(f"{inks} {over}")) for text, inks in parts])
-        left = self.scroll_offset.x
-        return strip.crop_extend(left, left + self.width, self._style(over))
+    def line(self, position: int) -> list[Ink]:
+        raise NotImplementedError
+
+    def header(self) -> list[Ink]:
+        return [(f"─ {self.heading} ".ljust(self.width, "─"), "request" if self.has_focus else "muted")]
+
+    @property
+    def page(self) -> int:
+        return max(1, self.height - 1)
+
+    @property
+    def room(self) -> int:
+        """The width beside the scroll bar."""
+        return self.width - 1
+
+    def lines(self) -> list[list[Ink]]:
+        count, page = self.count, self.page
+        self.top = top = max(0, min(self.top, count - page))
+        size = max(1, page * page // max(count, 1))
+        first = round(top * (page - size) / (count - page)) if count > page else page
+        body = (self.line(position) for position in range(top, min(count, top + page)))
+        bar = (("┃" if first <= y < first + size else " ", "muted") for y in range(page))
+        return [self.header(), *([*_cropped(line, self.room), mark] for line, mark in zip(body, bar, strict=False))]
+
+    def reveal(self, position: int) -> None:
+        top, page = self.top, self.page
+        if not top <= position < top + page:
+            near = top - 1 <= position <= top + page
+            self.top = (position if position < top else position - page + 1) if near else position - page // 2
+
+    def slide(self, lines: int) -> None:
+        self.top += lines
+        self.redraw()
+
+    def on_mouse_scroll_up(self) -> None:
+        self.slide(-3)
+
+    def on_mouse_scroll_down(self) -> None:
+        self.slide(3)
+
+    def on_click(self, event: events.Click) -> None:
+        if event.y and event.x >= self.room:
+            self.slide(round((event.y - 1) / max(1, self.page - 1) * (self.count - self.page)) - self.top)
+        elif event.y and self.top + event.y <= self.count:
+            self.clicked(self.top + event.y - 1, event.x, event.chain)
+
+    def clicked(self, position: int, x: int, times: int) -> None:
+        pass
 
 
-class CursorList(Canvas, can_focus=True):
-    """Lines with a cursor. Only those in sight are ever made. A subclass gives `count` and `line`."""
+def _cropped(parts: list[Ink], width: int) -> Iterator[Ink]:
+    for text, inks in parts:
+        text = printable(text)
+        size = cell_len(text)
+        yield text if size <= width else set_cell_size(text, width), inks
+        width = max(0, width - size)
+    yield " " * width, ""
 
-    DEFAULT_CSS = "CursorList { overflow-y: auto; overflow-x: scroll; }"
+
+class CursorList(Pane):
+    """A pane with a cursor on one line. A subclass gives `count` and `entry`."""
+
     BINDINGS = [
         Binding("up,k", "move(-1)", "Up", show=False),
         Binding("down,j", "move(1)", "Down", show=False),
@@ -100,13 +193,9 @@ class CursorList(Canvas, can_focus=True):
         Binding("left", "sideways(-1)", "Scroll left", show=False),
         Binding("right", "sideways(1)", "Scroll right", show=False),
     ]
-    header_lines = 0
-    widest = 0
+    shift = 0
+    """How far the text is scrolled sideways."""
     _cursor = 0
-
-    @property
-    def count(self) -> int:
-        raise NotImplementedError
 
     @property
     def cursor(self) -> int:
@@ -114,63 +203,21 @@ class CursorList(Canvas, can_focus=True):
 
     def move_to(self, position: int) -> None:
         self._cursor = max(0, min(position, self.count - 1))
-        self.update(reveal=True)
+        self.resized()
+
+    def resized(self) -> None:
+        self.reveal(self.cursor)
+        self.redraw()
+
+    def entry(self, position: int) -> list[Ink]:
+        raise NotImplementedError
 
     def line(self, position: int) -> list[Ink]:
-        raise NotImplementedError
+        parts = self.entry(position)
+        return inked(parts, "cursor" if self.has_focus else "blurred", self.room) if position == self.cursor else parts
 
-    def header(self, y: int) -> Strip:
-        raise NotImplementedError
-
-    @property
-    def page(self) -> int:
-        return max(1, self.height - self.header_lines)
-
-    def update(self, reveal: bool = False) -> None:
-        """Draw again, and with `reveal` bring the cursor into sight."""
-        size = Size(self.widest, self.count + self.header_lines)
-        if size != self.virtual_size:
-            self.virtual_size = size
-            self._scroll_update(size)
-        top, cursor = self.scroll_offset.y, max(0, self.cursor)
-        if reveal and not top <= cursor < top + self.page:
-            near = top - 1 <= cursor <= top + self.page or cursor == self.count - 1
-            top = (cursor if cursor < top else cursor - self.page + 1) if near else cursor - self.page // 2
-            self.scroll_to(y=max(0, top), animate=False, force=True, immediate=True)
-        self.refresh()
-
-    def render_line(self, y: int) -> Strip:
-        if y < self.header_lines:
-            return self.header(y)
-        position = self.scroll_offset.y + y - self.header_lines
-        if position >= self.count:
-            return self.paint([])
-        return self.paint(self.line(position), self.cursor_ink() if position == self.cursor else "")
-
-    def cursor_ink(self) -> str:
-        return "cursor" if self.has_focus else "blurred"
-
-    def on_resize(self) -> None:
-        self.update(reveal=True)
-
-    def on_focus(self) -> None:
-        self.refresh()
-
-    def on_blur(self) -> None:
-        self.refresh()
-
-    def on_click(self, event: events.Click) -> None:
-        at = event.get_content_offset(self)
-        if (
-            at
-            and at.y >= self.header_lines
-            and (position := self.scroll_offset.y + at.y - self.header_lines) < self.count
-        ):
-            self.move_to(position)
-            self.clicked(at.x + self.scroll_offset.x, event.chain)
-
-    def clicked(self, x: int, times: int) -> None:
-        """The line under the cursor was clicked."""
+    def clicked(self, position: int, x: int, times: int) -> None:
+        self.move_to(position)
 
     def action_move(self, step: int) -> None:
         self.move_to(self.cursor + step)
@@ -185,4 +232,5 @@ class CursorList(Canvas, can_focus=True):
         self.move_to(self.count - 1)
 
     def action_sideways(self, step: int) -> None:
-        self.scroll_relative(x=16 * step, animate=False, force=True, immediate=True)
+        self.shift = max(0, self.shift + 16 * step)
+        self.redraw()

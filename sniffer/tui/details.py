@@ -1,22 +1,18 @@
 """The selected row: its field tree and its bytes, each of which lights the other."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from textual import events
 from textual.binding import Binding
-from textual.geometry import Size
-from textual.message import Message
-from textual.strip import Strip
 
 from dissectors.kit import Frame, Node
 from dissectors.kit.tree import field_tree
-from dissectors.text import ascii_column
+from dissectors.text import ascii_column, plural
 from sniffer.analysis.filter.names import lookup
 from sniffer.analysis.rows import milliseconds
-from sniffer.tui.canvas import Canvas, CursorList, Ink
+from sniffer.tui.canvas import CursorList, Ink, Pane
 from sniffer.tui.rows import MARKS
 
 
@@ -77,11 +73,9 @@ def items_of(frame: Frame, width: int) -> list[Item]:
 class FieldTree(CursorList):
     BINDINGS = [Binding("enter", "fold", "Fold or unfold a group", show=False)]
 
-    class Picked(Message):
-        """The cursor is on another field."""
-
-    def __init__(self) -> None:
+    def __init__(self, picked: Callable[[], None]) -> None:
         super().__init__(id="tree")
+        self._picked = picked
         self.frame: Frame | None = None
         self._all: list[Item] = []
         self._shown: list[Item] = []
@@ -97,26 +91,25 @@ class FieldTree(CursorList):
         return self._shown[self.cursor] if self._shown else None
 
     def show(self, frame: Frame | None) -> None:
-        self.frame, self._all = frame, items_of(frame, self.width) if frame else []
-        self.widest = max(
-            (2 * item.depth + len(item.label) + len(item.text) + 4 for item in self._all if item.label), default=0
-        )
+        self.frame, self._all = frame, items_of(frame, self.room) if frame else []
+        self.heading = f"Row {frame.n}: {frame.name}" if frame else "Fields"
         self._arrange()
 
     def _arrange(self) -> None:
         folded = tuple(key + "/" for key in self._folded)
         self._shown = [item for item in self._all if not item.key.startswith(folded)]
         self._cursor = next((place for place, item in enumerate(self._shown) if item.key == self._key), 0)
-        self.update(reveal=True)
-        self.post_message(self.Picked())
+        super().resized()
+        self._picked()
 
-    def on_resize(self) -> None:
+    def resized(self) -> None:
         self.show(self.frame)
 
     def move_to(self, position: int) -> None:
-        super().move_to(position)
+        self._cursor = max(0, min(position, self.count - 1))
         self._key = self.item.key if self.item else ""
-        self.post_message(self.Picked())
+        super().resized()
+        self._picked()
 
     def find_byte(self, offset: int) -> None:
         """Go to the innermost field that has this byte."""
@@ -126,14 +119,15 @@ class FieldTree(CursorList):
             self._folded = {key for key in self._folded if not self._key.startswith(key + "/")}
             self._arrange()
 
-    def line(self, position: int) -> list[Ink]:
+    def entry(self, position: int) -> list[Ink]:
         item = self._shown[position]
         if not item.label:
             return [(item.text, item.ink)]
         fold = ("▸ " if item.key in self._folded else "▾ ") if item.folds else "  "
-        return [("  " * item.depth + fold + item.label + ": ", "muted"), (item.text, item.ink)]
+        return [("  " * item.depth + fold + item.label + ": ", "muted"), (item.text[self.shift :], item.ink)]
 
-    def clicked(self, x: int, times: int) -> None:
+    def clicked(self, position: int, x: int, times: int) -> None:
+        self.move_to(position)
         if self.item and (times == 2 or x <= 2 * self.item.depth + 1):
             self.action_fold()
 
@@ -144,8 +138,7 @@ class FieldTree(CursorList):
             self._arrange()
 
 
-class HexPane(Canvas, can_focus=True):
-    DEFAULT_CSS = "HexPane { overflow-y: auto; }"
+class HexPane(Pane):
     BINDINGS = [
         Binding("left", "step(-1, 0)", "Byte before", show=False),
         Binding("right", "step(1, 0)", "Byte after", show=False),
@@ -154,13 +147,9 @@ class HexPane(Canvas, can_focus=True):
     ]
     MARGIN = 5
 
-    class Picked(Message):
-        def __init__(self, offset: int) -> None:
-            super().__init__()
-            self.offset = offset
-
-    def __init__(self) -> None:
+    def __init__(self, picked: Callable[[int], None]) -> None:
         super().__init__(id="hex")
+        self._picked = picked
         self.data = b""
         self.lit = range(0)
         self.changed: set[int] = set()
@@ -173,52 +162,40 @@ class HexPane(Canvas, can_focus=True):
     def show(self, data: bytes, lit: range) -> None:
         self.data, self.lit = data, lit
         self.cursor = min(self.cursor if self.has_focus or self.cursor in lit else lit.start, max(0, len(data) - 1))
-        self.virtual_size = Size(0, -(-len(data) // self.per_line))
-        self._scroll_update(self.virtual_size)
-        line = self.cursor // self.per_line
-        if not 0 <= line - self.scroll_offset.y < self.height:
-            self.scroll_to(y=line, animate=False, force=True, immediate=True)
-        self.refresh()
+        self.heading = plural(len(data), "byte") if data else "Bytes"
+        self.reveal(self.cursor // self.per_line)
+        self.redraw()
 
-    def on_resize(self) -> None:
-        self.show(self.data, self.lit)
-
-    def on_focus(self) -> None:
-        self.refresh()
-
-    def on_blur(self) -> None:
-        self.refresh()
+    @property
+    def count(self) -> int:
+        return -(-len(self.data) // self.per_line)
 
     def _ink(self, offset: int) -> str:
         if offset == self.cursor and self.has_focus:
             return "cursor"
         return "lit" if offset in self.lit else "changed" if offset in self.changed else ""
 
-    def render_line(self, y: int) -> Strip:
-        start = (self.scroll_offset.y + y) * self.per_line
+    def line(self, position: int) -> list[Ink]:
+        start = position * self.per_line
         data = self.data[start : start + self.per_line]
-        if not data:
-            return self.paint([])
         parts: list[Ink] = [(f"{start:04x} ", "muted")]
         for offset, byte in enumerate(data, start):
             joined = offset in self.lit and offset + 1 in self.lit and offset + 1 < start + len(data)
             parts += [(f"{byte:02x}", self._ink(offset)), (" ", "lit" if joined else "")]
         parts.append(("   " * (self.per_line - len(data)) + " ", ""))
         parts += [(char, self._ink(offset) or "muted") for offset, char in enumerate(ascii_column(data), start)]
-        return self.paint(parts)
+        return parts
 
     def _pick(self, offset: int) -> None:
         if 0 <= offset < len(self.data):
             self.cursor = offset
-            self.refresh()
-            self.post_message(self.Picked(offset))
+            self._picked(offset)
 
     def action_step(self, right: int, down: int) -> None:
         self._pick(self.cursor + right + down * self.per_line)
 
-    def on_click(self, event: events.Click) -> None:
-        if at := event.get_content_offset(self):
-            x, digits = at.x - self.MARGIN, 3 * self.per_line
-            column = x // 3 if x < digits else x - digits - 1
-            if 0 <= column < self.per_line:
-                self._pick((self.scroll_offset.y + at.y) * self.per_line + column)
+    def clicked(self, position: int, x: int, times: int) -> None:
+        x, digits = x - self.MARGIN, 3 * self.per_line
+        column = x // 3 if x < digits else x - digits - 1
+        if 0 <= column < self.per_line:
+            self._pick(position * self.per_line + column)

@@ -56,6 +56,9 @@ class Ask(Dialog):
             yield Static(self._note, id="note", markup=False)
             yield Input(self._value)
 
+    def on_mount(self) -> None:
+        self.set_focus(self.query_one(Input))  # at once, for keys that were typed ahead
+
     def on_input_submitted(self, event: Input.Submitted) -> None:
         event.stop()
         self.attempt(lambda: self._act(event.value.strip()))

@@ -1,9 +1,9 @@
 """The main screen: it lays out the panes, keeps them in step with the model, and holds the keys."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Horizontal
@@ -11,7 +11,7 @@ from textual.screen import Screen
 from textual.widgets import Footer, Input, Static
 
 from dissectors import registry
-from dissectors.text import plural, printable
+from dissectors.text import printable
 from sniffer.analysis.filter import FilterError
 from sniffer.analysis.filter.assist import equality
 from sniffer.analysis.filter.names import lookup
@@ -30,7 +30,7 @@ from sniffer.tui.lanes import Lanes
 from sniffer.tui.overview import Overview
 from sniffer.tui.plot import Plot
 from sniffer.tui.report import ReportScreen
-from sniffer.tui.rows import TIME_MODES, WIDE, Moved, Rows
+from sniffer.tui.rows import TIME_MODES, WIDE, Rows
 from sniffer.tui.status import Status
 from sniffer.tui.zoom import Zoomable, ZoomScreen
 
@@ -46,8 +46,8 @@ FILTER_HELP = """Filters are Wireshark's:
 
 
 def key(keys: str, action: str, short: str, text: str) -> Binding:
-    """A key with a `short` name shows in the footer."""
-    return Binding(keys, action, short or text, show=bool(short), tooltip=text)
+    """A key with a `short` name shows in the footer. It has priority, so it acts before the next key is handed out."""
+    return Binding(keys, action, short or text, show=bool(short), tooltip=text, priority=True)
 
 
 class MainScreen(Screen[None]):
@@ -56,9 +56,8 @@ class MainScreen(Screen[None]):
     MainScreen {
         #rows { height: 3fr; }
         #details { height: 2fr; }
-        #tree, #hex { border-top: solid $panel; border-title-color: $text-muted; }
-        #tree:focus, #hex:focus { border-top: solid $primary; border-title-color: $text-primary; }
-        #tree { width: 1fr; margin-right: 1; }
+        #tree, #hex { height: 100%; }
+        #tree { width: 1fr; }
         #hex { width: 39; }
         &.wide #hex { width: 71; }
         #status { height: auto; min-height: 1; max-height: 3; }
@@ -89,15 +88,21 @@ class MainScreen(Screen[None]):
         key("C", "copy(True)", "", "Copy the frame with its fields"),
         key("w", "save_rows", "", "Save the rows that are shown"),
         key("ctrl+s", "save_capture", "", "Save the live capture so far"),
-        key("d", "app.toggle_dark", "", "Switch between dark and light"),
+        key("d", "toggle_dark", "", "Switch between dark and light"),
         key("q", "leave", "Quit", "Quit"),
     ]
 
     def __init__(self, timeline: Timeline, recording: Recording | None) -> None:
         super().__init__()
         self.timeline, self._recording = timeline, recording
-        self.filter_box, self.overview, self.rows = FilterBox(timeline), Overview(timeline), Rows(timeline)
-        self.fields, self.bytes = FieldTree(), HexPane()
+        moved = partial(self.redraw, reveal=True)
+        self.filter_box, self.overview, self.rows = (
+            FilterBox(timeline),
+            Overview(timeline, moved),
+            Rows(timeline, moved),
+        )
+        self.fields = FieldTree(self._light_bytes)
+        self.bytes = HexPane(self.fields.find_byte)
         self._status, self._status_bar, self._status_text = (
             Status(timeline, recording),
             Static(id="status", markup=False),
@@ -125,6 +130,8 @@ class MainScreen(Screen[None]):
         self.set_class(self.size.width >= WIDE + 20, "wide")
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if self.focused is self.filter_box.input and action not in ("focus_next", "focus_previous"):
+            return False
         needs = {"pause": self.timeline.session.trace.growing, "save_capture": self._recording}
         return needs.get(action, True) is not None
 
@@ -152,12 +159,12 @@ class MainScreen(Screen[None]):
         state = selected, timeline.last, timeline.count, len(timeline.index.problems), self.rows.empty_text
         if reveal or state != self._drawn:
             self._drawn = state
-            self.rows.update(reveal=reveal or timeline.following or selected != self._detailed or self._filtering)
-            self.overview.refresh()
+            if reveal or timeline.following or selected != self._detailed or self._filtering:
+                self.rows.reveal(timeline.position)
+            self.rows.redraw()
+            self.overview.redraw()
         if selected != self._detailed:
             self._detailed = selected
-            self.fields.border_title = Text(f"Row {frame.n}: {frame.name}") if frame else "Fields"
-            self.bytes.border_title = plural(len(frame.wire), "byte") if frame else "Bytes"
             self.fields.show(frame)
         if (text := self._status.text(self._work, self.size.width - 2)) != self._status_text:
             self._status_bar.update(text, layout=text.count("\n") != self._status_text.count("\n"))
@@ -171,15 +178,9 @@ class MainScreen(Screen[None]):
             and not self.timeline.session.trace.growing
         )
 
-    def on_moved(self, event: Moved) -> None:
-        self.redraw(reveal=True)
-
-    def on_field_tree_picked(self) -> None:
+    def _light_bytes(self) -> None:
         frame, item = self.fields.frame, self.fields.item
         self.bytes.show(frame.wire if frame else b"", item.span if item else range(0))
-
-    def on_hex_pane_picked(self, event: HexPane.Picked) -> None:
-        self.fields.find_byte(event.offset)
 
     def go(self, n: int | None) -> None:
         """Select a row, even one that the filter or a pause hides."""
@@ -210,14 +211,15 @@ class MainScreen(Screen[None]):
             self.filter_box.refuse(error)
             return
         self.filter_box.input.value = self.timeline.filter_text
-        self.rows.focus()
+        self.set_focus(self.rows)
         self.redraw(reveal=True)
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
         self.apply_filter(event.value)
 
     def action_edit_filter(self) -> None:
-        self.filter_box.input.focus().action_end()
+        self.set_focus(self.filter_box.input)
+        self.filter_box.input.action_end()
 
     def action_filter_field(self) -> None:
         if item := self.fields.item:
@@ -246,29 +248,31 @@ class MainScreen(Screen[None]):
     def action_along(self, step: int) -> None:
         self.overview.step(step)
 
-    def action_go(self) -> None:
+    async def action_go(self) -> None:
         def go(text: str) -> None:
             index = self.timeline.index
             if not (text.isdecimal() and len(text) < 20 and index.first <= int(text) <= index.last):
                 raise SnifferError(f"type a number from {index.first} to {index.last}")
             self.go(int(text))
 
-        self.app.push_screen(Ask("Go to row", f"From {self.timeline.index.first} to {self.timeline.index.last}.", go))
+        await self.app.push_screen(
+            Ask("Go to row", f"From {self.timeline.index.first} to {self.timeline.index.last}.", go)
+        )
 
-    def action_find(self) -> None:
+    async def action_find(self) -> None:
         def find(text: str) -> None:
             if not text:
                 raise SnifferError("type what to look for")
             self._search = text
             self.action_find_next(1)
 
-        self.app.push_screen(
+        await self.app.push_screen(
             Ask("Search", "Text, or hex such as aa 55. Then n finds the next, N the previous.", find, self._search)
         )
 
     def action_find_next(self, step: int) -> None:
         if not self._search:
-            self.action_find()
+            self.say("Press f to say what to look for.")
             return
         session, text = self.timeline.session, self._search
         rows, count = self.timeline.from_here(step), self.timeline.count
@@ -316,9 +320,12 @@ class MainScreen(Screen[None]):
         }
         self.app.push_screen(Help(sections, FILTER_HELP))
 
+    def action_toggle_dark(self) -> None:
+        self.app.action_toggle_dark()
+
     def action_time_mode(self) -> None:
         self.rows.time_mode = (self.rows.time_mode + 1) % len(TIME_MODES)
-        self.rows.refresh()
+        self.rows.redraw()
 
     def action_pause(self) -> None:
         timeline = self.timeline

@@ -1,47 +1,43 @@
 """The strip over the rows: the traffic of the whole capture, its problems, and the selected row's place."""
 
 from bisect import bisect_left
+from collections.abc import Callable
+from itertools import pairwise
 
 from textual import events
-from textual.strip import Strip
 
 from sniffer.analysis.timeline import Timeline
 from sniffer.tui.axis import Axis, bar, counts
 from sniffer.tui.canvas import Canvas, Ink
-from sniffer.tui.rows import Moved
 
 
 class Overview(Canvas):
     DEFAULT_CSS = "Overview { height: 2; }"
 
-    def __init__(self, timeline: Timeline) -> None:
+    def __init__(self, timeline: Timeline, moved: Callable[[], None]) -> None:
         super().__init__(id="overview")
-        self.timeline = timeline
+        self.timeline, self._moved = timeline, moved
 
     def _place(self, axis: Axis) -> int:
         frame = self.timeline.frame
         return min(axis.column(self.timeline.index.at(frame.n)), axis.columns - 1) if frame else -1
 
-    def render_line(self, y: int) -> Strip:
+    def lines(self) -> list[list[Ink]]:
         timeline = self.timeline
         if not timeline.last:
-            return self.paint([("┄" * self.width * y, "muted")])
+            return [[], [("┄" * self.width, "muted")]]
         axis = Axis.whole(timeline, self.width)
         edges, place = axis.edges(timeline), self._place(axis)
-        problems = counts(timeline.index.problems, edges)
-        if y == 0:
-            traffic = counts(range(timeline.last + 1), edges)
-            shown, most = counts(timeline.rows, edges), max(traffic)
-            inks = [
-                "muted" if not kept else "error" if bad else "request"
-                for kept, bad in zip(shown, problems, strict=True)
-            ]
-            return self.paint((bar(count, most), ink) for count, ink in zip(traffic, inks, strict=True))
-        marked = {column for column, count in enumerate(problems) if count or column == place}
-        parts: list[Ink] = [(char, "muted") for char in axis.ruler(avoiding=marked)]
+        problems, shown = counts(timeline.index.problems, edges), counts(timeline.rows, edges)
+        traffic = [end - start for start, end in pairwise(edges)]
+        inks = [
+            "muted" if not kept else "error" if bad else "request" for kept, bad in zip(shown, problems, strict=True)
+        ]
+        marked, most = {column for column, count in enumerate(problems) if count or column == place}, max(traffic)
+        ruler: list[Ink] = [(char, "muted") for char in axis.ruler(avoiding=marked)]
         for column in marked:
-            parts[column] = ("▲" if column == place else "!", "error" if problems[column] else "")
-        return self.paint(parts)
+            ruler[column] = ("▲" if column == place else "!", "error" if problems[column] else "")
+        return [[(bar(count, most), ink) for count, ink in zip(traffic, inks, strict=True)], ruler]
 
     def go(self, column: int, step: int = 1) -> None:
         """Select a row in this column, a problem if it has one; if it is empty, the next row in direction `step`."""
@@ -58,7 +54,7 @@ class Overview(Canvas):
         else:
             place = bisect_left(rows, start)
             timeline.select_position(place - (step < 0 and place == bisect_left(rows, end)))
-        self.post_message(Moved())
+        self._moved()
 
     def step(self, step: int) -> None:
         if self.timeline.count:

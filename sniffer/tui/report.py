@@ -19,7 +19,7 @@ class Report(CursorList):
         Binding("enter", "choose", "Show these rows"),
         Binding("escape,q", "leave", "Back", key_display="esc"),
     ]
-    _cursor = 1
+    DEFAULT_CSS = "Report { height: 1fr; }"
 
     def __init__(self, session: Session) -> None:
         super().__init__()
@@ -34,8 +34,9 @@ class Report(CursorList):
     def on_mount(self) -> None:
         self.set_interval(REFRESH_S, self._gather)
 
-    def on_resize(self) -> None:
+    def resized(self) -> None:
         self._gather()
+        super().resized()
 
     def _gather(self) -> None:
         session, statistics = self._session, self._session.statistics
@@ -43,22 +44,23 @@ class Report(CursorList):
         if (state := (statistics.rows, self.width, reading)) == self._state:
             return
         self._state, self._entries = state, []
-        for entry in entries(statistics, statistics.report(session.trace.lines)):
-            if entry.text.startswith("! "):
-                lines = textwrap.wrap(entry.text, max(20, self.width - 1), subsequent_indent="  ")
-                self._entries += [entry._replace(text=line) for line in lines]
-            else:
-                self._entries.append(
-                    entry._replace(text=entry.text + " (still reading)") if reading and not self._entries else entry
-                )
-        self.widest = max(len(entry.text) for entry in self._entries)
-        self.update()
+        title, *found = entries(statistics, statistics.report(session.trace.lines))
+        self.heading = title.text + " (still reading)" * reading
+        for entry in found:
+            wraps = entry.text.startswith("! ")
+            lines = textwrap.wrap(entry.text, max(20, self.room), subsequent_indent="  ") if wraps else [entry.text]
+            self._entries += [entry._replace(text=line) for line in lines]
+        self.redraw()
 
-    def line(self, position: int) -> list[Ink]:
+    def header(self) -> list[Ink]:
+        return [(self.heading.ljust(self.width), "heading")]
+
+    def entry(self, position: int) -> list[Ink]:
         entry = self._entries[position]
-        return [(entry.text.ljust(self.width), entry.tone)]
+        return [(entry.text[self.shift :].ljust(self.room), entry.tone)]
 
-    def clicked(self, x: int, times: int) -> None:
+    def clicked(self, position: int, x: int, times: int) -> None:
+        self.move_to(position)
         if times == 2:
             self.action_choose()
 

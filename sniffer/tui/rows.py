@@ -1,10 +1,10 @@
 """The list of rows."""
 
+from collections.abc import Callable
 from datetime import datetime
+from textwrap import wrap
 
 from rich.cells import set_cell_size
-from textual.message import Message
-from textual.strip import Strip
 
 from dissectors.kit import Frame
 from sniffer.analysis.index import tone
@@ -26,16 +26,10 @@ def kind_ink(frame: Frame) -> str:
     return frame.kind if frame.kind in ("request", "response", "event") else "muted"
 
 
-class Moved(Message):
-    """Another row is selected."""
-
-
 class Rows(CursorList):
-    header_lines = 1
-
-    def __init__(self, timeline: Timeline) -> None:
+    def __init__(self, timeline: Timeline, moved: Callable[[], None]) -> None:
         super().__init__(id="rows")
-        self.timeline = timeline
+        self.timeline, self.moved = timeline, moved
         self.time_mode = 0
         self.empty_text = ""
 
@@ -49,24 +43,16 @@ class Rows(CursorList):
 
     def move_to(self, position: int) -> None:
         self.timeline.select_position(position)
-        self.update(reveal=True)
-        self.post_message(Moved())
+        self.moved()
 
     def action_last(self) -> None:
         super().action_last()
         self.timeline.following = self.timeline.session.trace.growing is not None
 
-    def watch_scroll_y(self, old_value: float, new_value: float) -> None:
-        super().watch_scroll_y(old_value, new_value)
-        if self.timeline.following and new_value < old_value and new_value < self.max_scroll_y:
-            self.timeline.select_position(self.cursor)  # the user scrolled up: stop following
-
-    def action_sideways(self, step: int) -> None:
-        self._shift = max(0, self._shift + 16 * step)
-        self.refresh()
-
-    _shift = 0
-    """How far the summaries are scrolled sideways."""
+    def slide(self, lines: int) -> None:
+        if self.timeline.following:
+            self.timeline.select_position(self.cursor)  # stops following
+        super().slide(lines)
 
     def _columns(self, n: str, time: str, line: str, arrow: str, address: str, name: str) -> tuple[str, str]:
         index, wide = self.timeline.index, self.width >= WIDE
@@ -79,9 +65,9 @@ class Rows(CursorList):
         cells += [fit(line, min(12 if wide else 7, max(4, *map(len, lines), 0)))]
         return " ".join(cells), f" {arrow} {address:>3} " + (fit(name, 25) + " " if wide else "")
 
-    def header(self, y: int) -> Strip:
+    def header(self) -> list[Ink]:
         left, middle = self._columns("No.", TIME_MODES[self.time_mode], "Line", "  ", "Adr", "Name")
-        return self.paint([(fit(f"  {left}{middle}Summary", self.width - 8) + " Latency", "")], "heading")
+        return [(fit(f"  {left}{middle}Summary", self.room - 8) + " Latency ", "heading")]
 
     def _time(self, frame: Frame, position: int) -> str:
         if frame.time is None:
@@ -100,7 +86,7 @@ class Rows(CursorList):
                 return "no clock"
         return f"{frame.time:.{digits}f}"
 
-    def line(self, position: int) -> list[Ink]:
+    def entry(self, position: int) -> list[Ink]:
         frame = self.timeline.frame_at(position)
         if frame is None:
             return []
@@ -111,10 +97,10 @@ class Rows(CursorList):
         latency = "" if frame.latency is None else " " + milliseconds(frame.latency)
         # A problem that the summary already spells out needs no code beside it.
         unsaid = [found.code for found in frame.problems if found.message not in frame.summary]
-        room = max(8, self.width - 2 - len(left) - len(middle) - len(latency))
+        room = max(8, self.room - 2 - len(left) - len(middle) - len(latency))
         codes = "".join(f" [{code}]" for code in dict.fromkeys(unsaid))[: max(0, room - 12)]
-        summary, space = frame.summary[self._shift :], room - len(codes)
-        if len(summary) > space and len(unsaid) < len(frame.problems) and not self._shift:
+        summary, space = frame.summary[self.shift :], room - len(codes)
+        if len(summary) > space and len(unsaid) < len(frame.problems) and not self.shift:
             summary = summary[: space // 3] + "…" + summary[space // 3 + 1 - space :]  # what went wrong stands last
         summary = fit(summary, space).rstrip()
         return [
@@ -125,9 +111,13 @@ class Rows(CursorList):
             (latency, "muted"),
         ]
 
-    def render_line(self, y: int) -> Strip:
-        if not self.count and y >= self.header_lines:
-            lines = self.empty_text.split("\n")
-            at = y - max(1, (self.height - len(lines) + 1) // 2)
-            return self.paint([(lines[at].center(self.width), "muted" if at else "")] if 0 <= at < len(lines) else [])
-        return super().render_line(y)
+    def lines(self) -> list[list[Ink]]:
+        if self.count:
+            return super().lines()
+        words = [line for text in self.empty_text.split("\n") for line in wrap(text, self.width)]
+        blank: list[list[Ink]] = [[]] * ((self.page - len(words)) // 2)
+        return [
+            self.header(),
+            *blank,
+            *([(line.center(self.width), "muted" if y else "")] for y, line in enumerate(words)),
+        ]

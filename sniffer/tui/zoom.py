@@ -7,7 +7,6 @@ from textual import events
 from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.screen import Screen
-from textual.strip import Strip
 from textual.widgets import Footer
 
 from dissectors.kit import Frame
@@ -44,7 +43,6 @@ class Zoomable(Canvas, can_focus=True):
         frame = timeline.frame
         self.n = frame.n if frame else timeline.index.first
         self._window: tuple[float, float] | None = None
-        self._lines: list[list[Ink]] = []
 
     def title(self, axis: Axis) -> str:
         raise NotImplementedError
@@ -75,20 +73,14 @@ class Zoomable(Canvas, can_focus=True):
     def on_mount(self) -> None:
         self.set_interval(REFRESH_S, self.redraw)
 
-    def on_resize(self) -> None:
-        self.redraw()
-
-    def redraw(self) -> None:
+    def lines(self) -> list[list[Ink]]:
         axis, height = self.axis, max(1, self.height - 5)
         chart = self.chart(axis, height) if self.timeline.last else [[("There are no rows yet.", "muted")]]
         column = self.cursor_column(axis)
-        lines = [[(" " + self.title(axis), "")], *chart, *[[]] * (height - len(chart))]
+        lines = [[(f" {self.title(axis)}".ljust(self.width), "heading")], *chart, *[[]] * (height - len(chart))]
         lines.append([(" " * self.margin + axis.ruler(), "muted")])
         lines.append([(" " * (self.margin + column) + "▲", "")] if 0 <= column < axis.columns else [])
-        lines += [self._selected(), self.legend()]
-        if lines != self._lines:
-            self._lines = lines
-            self.refresh()
+        return [*lines, self._selected(), self.legend()]
 
     def _selected(self) -> list[Ink]:
         if not (frame := self.frame):
@@ -97,9 +89,6 @@ class Zoomable(Canvas, can_focus=True):
         latency = "" if frame.latency is None else f" ({milliseconds(frame.latency)})"
         text = f" {ARROWS[frame.kind]} {frame.summary}{latency} {remarks(frame)}"
         return [(where, "muted"), (text, tone(frame) or kind_ink(frame))]
-
-    def render_line(self, y: int) -> Strip:
-        return self.paint(self._lines[y] if y < len(self._lines) else [], "" if y else "heading")
 
     def _show(self, start: float, span: float) -> None:
         whole = Axis.whole(self.timeline, 1)

@@ -18,14 +18,14 @@ FRAMES = 1_000_000
 def wait_for(drawn, pattern, start=0):
     began = time.monotonic()
     while not re.search(pattern, bytes(drawn[start:])):
-        assert time.monotonic() - began < 300, pattern
+        assert time.monotonic() - began < 90, pattern
         time.sleep(0.001 if time.monotonic() - began < 2 else 0.2)
     return time.monotonic() - began
 
 
 def key_delays(terminal, drawn):
     delays = []
-    for _ in range(30):
+    for _ in range(15):
         time.sleep(0.15)
         start = len(drawn)
         terminal.write(b"j")

@@ -66,6 +66,10 @@ def test_a_file_name_alone_or_a_pipe_opens_the_view():
         for args, options in (([trace], {}), (["view", "-"], {"stdin": piped})):
             with in_terminal(*args, **options) as (process, terminal, drawn):
                 eventually(lambda: b"problems" in drawn and b"Row " in drawn)
+                terminal.write(b"g17\r")  # typed ahead, as over a slow link
+                eventually(lambda: b"Row 17:" in drawn)
+                terminal.write(b"/n > 30\r")
+                eventually(lambda: b"Row 31:" in drawn)
                 terminal.write(b"q")
                 assert process.wait(30) == 0
 

@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import Any
 
 from dissectors import registry
-from dissectors.kit import Bytes, Frame, Protocol, Value
+from dissectors.kit import Bytes, Frame, Value
 from dissectors.kit.frame import SEVERITIES
 from dissectors.kit.reference import all_fields, as_value
 
@@ -78,12 +78,17 @@ def _walk(declared: Value, prefix: str = "") -> Iterator[tuple[str, Value]]:
         yield from _walk(member, f"{prefix}{declared.name}.")
 
 
+_PATHS: dict[type[Protocol], dict[str, list[Value]]] = {}
+
+
 def _declared(protocol: type[Protocol]) -> dict[str, list[Value]]:
-    paths: dict[str, list[Value]] = {}
-    for top in (*all_fields(protocol), Bytes("unread")) if protocol.commands else ():
-        for path, declared in _walk(as_value(top)):
-            paths.setdefault(path, []).append(declared)
-    return paths
+    if protocol not in _PATHS:
+        paths: dict[str, list[Value]] = {}
+        for top in (*all_fields(protocol), Bytes("unread")):
+            for path, declared in _walk(as_value(top)):
+                paths.setdefault(path, []).append(declared)
+        _PATHS[protocol] = paths
+    return _PATHS[protocol]
 
 
 def _protocols(prefix: str) -> list[str]:
