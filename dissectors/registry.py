@@ -1,8 +1,8 @@
-"""The protocols by name. Listing them imports none, so a command pays only for those it uses."""
+"""The protocols by name. Listing the built-in ones imports none, so a command pays only for those it uses."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -12,34 +12,55 @@ from dissectors.text import suggest
 if TYPE_CHECKING:
     from dissectors.kit import Protocol
 
-RAW = "raw"
-_CLASSES = {
+BUILT_IN = {
     "andon": "andon.Andon",
     "eac": "eac.Eac",
     "hmi": "hmi.Hmi",
-    "modbus-rtu": "modbus.rtu.ModbusRtu",
+    "modbus-ascii": "modbus.protocol.ModbusAscii",
+    "modbus-rtu": "modbus.protocol.ModbusRtu",
     "mrc02": "mrc02.Mrc02",
+    "nmea": "nmea.sentences.Nmea",
     "toim": "toim.Toim",
-    RAW: "generic.Raw",
+    "gap": "generic.Gap",
+    "lines": "generic.Lines",
 }
-NAMES = tuple(_CLASSES)
+FALLBACKS = ("gap", "lines")
+"""What is shown when no protocol fits."""
 
 Settings = Mapping[str, Mapping[str, str]]
 """Option values by protocol name, then option name."""
 
+_added: dict[str, type[Protocol]] = {}
+_finders: list[Callable[[], None]] = []
+
+
+def add(protocol: type[Protocol]) -> None:
+    """It takes the place of any other of its name."""
+    _added[protocol.name] = protocol
+
+
+def add_finder(finder: Callable[[], None]) -> None:
+    """It is called once, when a name is not known or all are wanted, and may `add` protocols."""
+    _finders.append(finder)
+
 
 def names() -> tuple[str, ...]:
-    return tuple(_CLASSES)
+    while _finders:
+        _finders.pop(0)()
+    return tuple({**BUILT_IN, **_added})
 
 
 def detectable() -> tuple[str, ...]:
-    return tuple(name for name in names() if name != RAW)
+    """With no checksum, a protocol would fit too much to be chosen unasked."""
+    return tuple(name for name in names() if name not in FALLBACKS and load(name).framing.checksum)
 
 
 def load(name: str) -> type[Protocol]:
-    if name not in _CLASSES:
-        raise OptionError(f"there is no protocol {name!r}; {suggest(name.lower(), NAMES)}")
-    module, _, attribute = _CLASSES[name].rpartition(".")
+    if name not in BUILT_IN and name not in _added and name not in names():
+        raise OptionError(f"there is no protocol {name!r}; {suggest(name.lower(), names())}")
+    if name in _added:
+        return _added[name]
+    module, _, attribute = BUILT_IN[name].rpartition(".")
     protocol: type[Protocol] = getattr(import_module(f"dissectors.{module}"), attribute)
     return protocol
 
@@ -47,17 +68,3 @@ def load(name: str) -> type[Protocol]:
 def create(name: str, settings: Settings | None = None) -> Protocol:
     """A fresh run of a protocol, which has learned nothing yet."""
     return load(name)((settings or {}).get(name))
-
-
-def parse_settings(texts: Iterable[str], protocol: str | None) -> dict[str, dict[str, str]]:
-    """From `PROTOCOL.OPTION=VALUE`, or `OPTION=VALUE` for `protocol`. Every name and value is checked."""
-    settings: dict[str, dict[str, str]] = {}
-    for text in texts:
-        name, equals, value = text.partition("=")
-        owner, _, option = name.strip().rpartition(".")
-        if not equals or not (owner := owner or protocol or ""):
-            raise OptionError(f"the option {text} should be PROTOCOL.OPTION=VALUE, such as mrc02.crc=kermit")
-        settings.setdefault(owner, {})[option] = value.strip()
-    for name in settings:
-        create(name, settings)
-    return settings

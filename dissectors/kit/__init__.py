@@ -20,11 +20,12 @@ from dissectors.kit.fields import (
     Value,
 )
 from dissectors.kit.frame import CONTROL, EVENT, JUNK, REQUEST, RESPONSE, UNKNOWN, Frame, Problem, problem
-from dissectors.kit.framing import MORE, NO, ByLength, Delimited, Framing
+from dissectors.kit.framing import MORE, NO, ByLength, BySilence, Delimited, Framing
 from dissectors.kit.groups import Group, Maybe, Peek, Repeat
 from dissectors.kit.message import Message, Reading
-from dissectors.kit.pairing import Pairing
-from dissectors.kit.protocol import Command, Envelope, Forms, Option, Protocol
+from dissectors.kit.options import Option
+from dissectors.kit.pairing import NoPairing, Pairing
+from dissectors.kit.protocol import Command, Envelope, Forms, Protocol
 from dissectors.kit.variants import Variants
 from dissectors.text import plural, runs
 
@@ -42,6 +43,7 @@ __all__ = [
     "UNKNOWN",
     "Between",
     "ByLength",
+    "BySilence",
     "Bytes",
     "Checksum",
     "Code",
@@ -60,6 +62,7 @@ __all__ = [
     "Maybe",
     "Message",
     "Mismatch",
+    "NoPairing",
     "Node",
     "Option",
     "Pairing",

@@ -118,6 +118,11 @@ class Frame:
         return self.wire.hex()
 
     @property
+    def content(self) -> bytes:
+        """The bytes that its message lays out: no escaping, checksum or end marker."""
+        return self.dissector.framing.content(self.wire)
+
+    @property
     def fields(self) -> dict[str, Any]:
         return self.reading.values
 

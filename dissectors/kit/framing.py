@@ -32,6 +32,8 @@ class Framing:
     """Whole frames with no checksum, such as an ACK, and their names."""
     junk_size = 256
     """The most bytes in one row of junk."""
+    quiet_s = 0.1
+    """A silence that no USB adapter's batching explains."""
 
     def __init__(
         self,
@@ -54,6 +56,7 @@ class Framing:
         self._tail = self._checksum_size + len(end)
         firsts = {marker[:1] for marker in (*self.starts, *self.literals)}
         self.opening = re.compile(b"|".join(map(re.escape, sorted(firsts))))
+        self.always_checked = checksum is not None and not self.literals
         self.weak = checksum is not None and checksum.width == 1 and b"" not in firsts
         """Whether a cut frame can pass by borrowing bytes from the next."""
 
@@ -123,6 +126,10 @@ class Framing:
     def content(self, wire: bytes) -> bytes:
         return wire[: len(wire) - self._tail]
 
+    def checked(self, wire: bytes) -> bool:
+        """Whether this frame carries a checksum."""
+        return self.checksum is not None and wire not in self.literals
+
     def found(self, wire: bytes) -> bytes:
         """The checksum as the frame carries it."""
         return wire[len(wire) - self._tail : len(wire) - len(self.end)]
@@ -132,7 +139,7 @@ class Framing:
 
     def offsets(self, wire: bytes) -> Sequence[int]:
         """Where on the wire each content byte starts, and where the last one ends."""
-        return range(len(wire) - self._tail + 1)
+        return range(len(self.content(wire)) + 1)
 
     def trailer(self, wire: bytes) -> dict[str, Span]:
         """Where on the wire the checksum and the end marker are."""
@@ -212,3 +219,32 @@ class Delimited(Framing):
             return len(data) + 1 if len(data) - pos < self.max_size else NO
         end = found + len(self.end)
         return end if end - pos >= self.min_size and found - body >= self._checksum_size else NO
+
+
+class BySilence(Framing):
+    """A frame is what comes between two silences. It needs times, and an adapter that keeps the silences."""
+
+    def __init__(
+        self,
+        *,
+        quiet_s: float = 0.02,
+        checksum: Checksum | Variants | None = None,
+        min_size: int = 1,
+        max_size: int = 1024,
+    ) -> None:
+        super().__init__(
+            checksum=checksum, min_size=max(min_size, checksum.size + 1 if checksum else 1), max_size=max_size
+        )
+        self.quiet_s, self.opening = quiet_s, re.compile(b"(?!)")
+
+    def extent(self, data: bytes, pos: int) -> int:
+        return NO
+
+    def salvage(self, gap: bytes, clean_start: bool, clean_end: bool) -> Iterator[Span]:
+        if self.checksum is None:
+            yield from ((pos, min(pos + self.max_size, len(gap))) for pos in range(0, len(gap), self.max_size))
+        elif self.min_size <= len(gap) <= self.max_size and self.verify(gap):
+            yield 0, len(gap)
+
+    def shape(self, gap: bytes, pos: int, previous: bytes) -> int:
+        return len(gap) if pos == 0 and self.min_size <= len(gap) <= self.max_size else NO

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from scapy.packet import Packet
 
-from dissectors.kit.fields import Value
+from dissectors.kit.fields import Node, Value
 from dissectors.kit.frame import Frame, Problem, problem
 from dissectors.kit.framing import Framing
 from dissectors.kit.reader import Reader, Values
@@ -14,13 +14,15 @@ from dissectors.kit.reader import Reader, Values
 class Reading:
     """What a frame says. `Message.explain` may change its values and flag problems."""
 
-    __slots__ = ("frame", "message", "name", "problems", "summary", "values")
+    __slots__ = ("frame", "message", "name", "notes", "problems", "summary", "values")
 
     def __init__(self, frame: Frame, name: str) -> None:
         self.frame: Frame | None = frame
         self.name = self.summary = name
         self.message: type[Message] | None = None
         self.values: Values = {}
+        self.notes: tuple[Node, ...] = ()
+        """Lines of the tree for values that were added."""
         self.problems: tuple[Problem, ...] = ()
 
     def flag(self, code: str, message: str, severity: str | None = None) -> None:

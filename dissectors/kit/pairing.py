@@ -288,3 +288,13 @@ class Pairing:
     def _overtaken(self, request: Frame) -> bool:
         same_line = self.last is not None and self.last.line == request.line
         return same_line or request is not self._latest(request.line)
+
+
+class NoPairing(Pairing):
+    """For traffic that is no conversation."""
+
+    def add(self, frame: Frame) -> None:
+        pass
+
+    def is_orphan(self, frame: Frame) -> bool:
+        return False

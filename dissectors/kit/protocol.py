@@ -4,33 +4,22 @@ The class is the declaration. An instance is one run over one capture, with its 
 """
 
 import copy
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
-from dissectors.errors import OptionError
-from dissectors.kit.fields import Mismatch
+from dissectors.errors import OptionError, describe_failure
+from dissectors.kit.fields import Bytes, Mismatch, Value
 from dissectors.kit.frame import JUNK, REQUEST, RESPONSE, UNKNOWN, Frame
 from dissectors.kit.framing import Framing
 from dissectors.kit.message import Message, Reading
-from dissectors.kit.pairing import Pairing
+from dissectors.kit.options import Option, seconds
+from dissectors.kit.pairing import NoPairing, Pairing
 from dissectors.kit.variants import Variants
 from dissectors.text import plural, preview, printable, suggest
 
 Forms = tuple[type[Message], ...]
 Envelope = tuple[str, int | None, int | str | None]
 """Kind, address and command. The kind is UNKNOWN where the layout reads both ways, and pairing then decides."""
-
-
-@dataclass(frozen=True)
-class Option:
-    """`-o PROTOCOL.NAME=VALUE`: one of `choices` (the first is the default), or whatever `parse` accepts."""
-
-    name: str
-    help: str
-    choices: Sequence[str] = ()
-    parse: Callable[[str], Any] = str
 
 
 class Command:
@@ -49,14 +38,8 @@ class Command:
         self.responses = response if isinstance(response, tuple) else (response,)
 
 
-def _seconds(text: str) -> float:
-    try:
-        seconds = float(text)
-    except ValueError:
-        seconds = math.nan
-    if not 0 < seconds < math.inf:
-        raise ValueError("give a number of seconds above 0, such as 0.5")
-    return seconds
+class _Whole(Message):
+    fields_desc = [Bytes("data")]
 
 
 class Protocol:
@@ -68,8 +51,10 @@ class Protocol:
     """The documented rate, if there is one."""
     framing: Framing
     commands: ClassVar[Sequence[Command]] = ()
-    unlisted: ClassVar[Command]
+    unlisted: ClassVar[Command] = Command(0, "Command", _Whole, _Whole)
     """The layouts of a command that is not in the table: the head, then bytes."""
+    lists_every_command: ClassVar[bool] = True
+    """Whether a command that is not in the table is a problem."""
     other_forms: ClassVar[Forms] = ()
     """Layouts that only `forms` chooses, such as that of an error, so that their fields are known too."""
     pairing: ClassVar[type[Pairing]] = Pairing
@@ -77,13 +62,22 @@ class Protocol:
     timeout_s: float = 1.0
     """How long a response may take, where its command does not say."""
 
+    def __init_subclass__(cls) -> None:
+        commands = (*cls.commands, cls.unlisted)
+        for form in (*cls.other_forms, *(form for c in commands for form in c.requests + c.responses)):
+            if not (isinstance(form, type) and issubclass(form, Message)):
+                raise TypeError(f"{form!r} stands in the commands of {cls.__name__}, and is no subclass of Message")
+            if form is not _Whole and not hasattr(form, "framing") and hasattr(cls, "framing"):
+                form.framing = cls.framing
+
     def __init__(self, settings: Mapping[str, str] | None = None) -> None:
+        self.given = dict(settings or {})
         known = {option.name: option for option in self.all_options()}
         self.settings: dict[str, Any] = {name: option.choices[0] for name, option in known.items() if option.choices}
         for name, text in (settings or {}).items():
             if name not in known:
                 raise OptionError(f"{self.name} has no option {name!r}; {suggest(name, known)}")
-            self.settings[name] = self._parse(known[name], text)
+            self.settings[name] = known[name].value(self.name, text)
         self.timeout_s = self.settings.get("timeout", self.timeout_s)
         self.by_code: dict[int | str | None, Command] = {command.code: command for command in self.commands}
         self.shortest_timeout_s = min([self.timeout_s, *(c.timeout_s for c in self.commands if c.timeout_s)])
@@ -99,36 +93,39 @@ class Protocol:
         yield from cls.options
         if isinstance(variants := cls.framing.checksum, Variants):
             yield Option(variants.option, "the checksum; auto learns it from the traffic", ["auto", *variants.choices])
-        if cls.commands:
+        if cls.commands and not issubclass(cls.pairing, NoPairing):
             text = f"seconds for a response, where its command has no time-out of its own (default {cls.timeout_s:g})"
-            yield Option("timeout", text, parse=_seconds)
-
-    def _parse(self, option: Option, text: str) -> Any:
-        try:
-            if not option.choices:
-                return option.parse(text)
-            choice = text.lower().replace("_", "-")
-            if choice not in option.choices:
-                raise ValueError(suggest(choice, option.choices))
-            return choice
-        except ValueError as error:
-            raise OptionError(f"{self.name}.{option.name} cannot be {text!r}; {error}") from None
+            yield Option("timeout", text, parse=seconds)
 
     # What a protocol gives, or may change
 
     def envelope(self, content: bytes) -> Envelope:
         """Called for every frame in the scan, damaged ones too: read as little as will do."""
-        raise NotImplementedError
+        return UNKNOWN, None, None
 
     def command_of(self, frame: Frame) -> Command | None:
         return self.by_code.get(frame.command)
 
     def forms(self, frame: Frame, command: Command) -> Forms:
         """The layouts that the frame may have."""
-        return command.responses if frame.kind == RESPONSE else command.requests
+        if not self.commands and self.other_forms:
+            return self.other_forms
+        return (command.responses if frame.kind == RESPONSE else command.requests) or self.unlisted.requests
 
     def command_text(self, code: int | str) -> str:
         return f"0x{code:02X}" if isinstance(code, int) else code
+
+    def explain(self, frame: Frame, reading: Reading, summary: str) -> str:
+        """The last word on every message that fits its layout."""
+        return summary
+
+    def extra_fields(self) -> Iterable[Value]:
+        """The fields that only the options of this run bring."""
+        return ()
+
+    def for_wireshark(self, frame: Frame) -> tuple[str, bytes]:
+        """The name of Wireshark's dissector for a frame, and the bytes to give it."""
+        return "data", frame.wire
 
     def explain_literal(self, frame: Frame, reading: Reading) -> str:
         return reading.name
@@ -152,7 +149,7 @@ class Protocol:
             else:
                 summary = self._read_message(frame, reading)
         except Exception as error:
-            reading.flag("malformed", f"the dissector failed: {type(error).__name__}: {error}")
+            reading.flag("malformed", f"the dissector failed: {describe_failure(error)}")
             summary = f"{reading.name}: {preview(frame.wire)}"
         if frame.check == "bad":
             # The damage may be what makes a value look wrong, so only the damage is reported.
@@ -173,7 +170,12 @@ class Protocol:
         else:
             code = "" if frame.command is None else " " + self.command_text(frame.command)
             reading.name = printable(self.unlisted.name + code)
-            if frame.kind != "control" and not (frame.asked and frame.asked.check != "bad"):
+            if (
+                self.commands
+                and self.lists_every_command
+                and frame.kind != "control"
+                and not (frame.asked and frame.asked.check != "bad")
+            ):
                 reading.flag("unknown_command", f"the code{code} is not documented")
         content = self.framing.content(frame.wire)
         misfit = self._fit(reading, self.forms(frame, command or self.unlisted), content)
@@ -187,7 +189,7 @@ class Protocol:
             return f"{reading.name}: does not fit its layout: {preview(frame.wire)}"
         if message.repeats:
             reading.expect_repeated(message.repeats)
-        return message.explain(reading)
+        return self.explain(frame, reading, message.explain(reading))
 
     def _fit(self, reading: Reading, forms: Forms, content: bytes) -> str:
         """Read the first layout that fits. If none does, keep the one that got furthest, and say what is wrong."""

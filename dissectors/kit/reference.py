@@ -39,7 +39,7 @@ def field_names(forms: Forms) -> str:
 
 def all_fields(protocol: type[Protocol]) -> list[Any]:
     """Every field that a record of this protocol may have at its top level. Several may share a name."""
-    commands = [*protocol.commands, protocol.unlisted] if hasattr(protocol, "unlisted") else protocol.commands
+    commands = [*protocol.commands, protocol.unlisted] if protocol.commands or not protocol.other_forms else []
     forms = [form for command in commands for form in command.requests + command.responses]
     return _shown((*forms, *protocol.other_forms))
 
@@ -50,16 +50,20 @@ def describe(protocol: type[Protocol]) -> Iterator[str]:
     if protocol.commands:
         yield "\nCommands (time-out; request fields -> response fields)"
     for command in protocol.commands:
-        timeout = f"{command.timeout_s or run.timeout_s:g} s"
-        layout = f"{field_names(command.requests)} -> {field_names(command.responses)}"
+        timeout = f"{command.timeout_s or run.timeout_s:g} s" if command.responses else ""
+        layout = field_names(command.requests) + f" -> {field_names(command.responses)}" * bool(command.responses)
         yield f"  {run.command_text(command.code):<5} {command.name:<34} {timeout:>6}  {layout}"
-    meanings: dict[str, dict[str, None]] = {}
-    for field in all_fields(protocol):
-        meanings.setdefault(field.name, {})[as_value(field).describe()] = None
-    if meanings:
-        yield "\nFields"
+    # A name whose meaning differs by command is listed once for each meaning, with its commands.
+    meanings: dict[str, dict[str, list[str]]] = {field.name: {} for field in all_fields(protocol)}
+    groups = [(run.command_text(command.code), command.requests + command.responses) for command in protocol.commands]
+    for code, forms in (*groups, ("errors", protocol.other_forms)):
+        for field in _shown(forms):
+            if text := as_value(field).describe():
+                meanings[field.name].setdefault(text, []).append(code)
+    yield "\nFields"
     for name, texts in sorted(meanings.items()):
-        yield _entry(name, "; or ".join(filter(None, texts)))
+        for text, codes in texts.items() or [("", [])]:
+            yield _entry(name, f"in {', '.join(dict.fromkeys(codes))}: {text}" if len(texts) > 1 else text)
     if options := list(protocol.all_options()):
         yield f"\nOptions (-o {protocol.name}.OPTION=VALUE)"
     for option in options:

@@ -57,6 +57,12 @@ class Scanner:
             return self.flush()
         return []
 
+    def abandon(self) -> list[Row]:
+        """The framing has raised an exception: all that is held becomes junk."""
+        rows = self._junk(self._data, None)
+        self._base, self._data, self._cursor = self._base + len(self._data), b"", 0
+        return rows
+
     def _scan(self, expired: int) -> list[Row]:
         data, pos, done = self._data, self._cursor, 0
         size, previous = len(data), self._previous

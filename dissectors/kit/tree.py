@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from dissectors.kit.fields import Node
@@ -14,7 +15,7 @@ def field_tree(frame: Frame) -> list[Node]:
     if frame.kind != JUNK and reading.message:
         with suppress(Exception):  # a dissector that fails has had its frame marked `malformed`
             content = framing.content(wire)
-            nodes = reading.message.reader.nodes(content)
+            nodes = reading.message.reader.nodes(content) + [replace(note) for note in reading.notes]
             _overlay(nodes, reading.values, len(content))
             _to_wire(nodes, framing.offsets(wire))
             return nodes + _trailer(frame)

@@ -1,1 +1,1 @@
-"""Modbus. `messages` lays out the functions; `rtu` finds them on the wire. See docs/protocols/modbus-rtu.md."""
+"""Modbus. RTU and ASCII share all but their framing. See docs/protocols/modbus.md."""

@@ -15,7 +15,7 @@ from dissectors.kit import (
     plural,
 )
 from dissectors.modbus.fields import Bits, Registers, by_address, listing
-from dissectors.modbus.framing import RtuFraming
+from dissectors.modbus.rtu_framing import RtuFraming
 from dissectors.text import ascii_column
 
 ACKNOWLEDGE = 5

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from itertools import islice, takewhile
 
+from dissectors.errors import describe_failure
 from dissectors.kit import RESPONSE, UNKNOWN, Frame, Protocol
 from dissectors.kit.scanner import BAD, GOOD, JUNK
 from sniffer.analysis.lines import Found
@@ -28,7 +29,9 @@ class Conversation:
         self._queue: deque[Found] = deque()
         self._early: Frame | None = None  # the latest response that was stamped before its request
         self._ahead: list[Frame] = []  # requests that were paired before their turn
-        self._damaged_bytes: int | None = 0 if protocol.commands else None  # None once there is nothing to warn of
+        self._damaged_bytes: int | None = (
+            0 if protocol.framing.checksum else None
+        )  # None once there is nothing to warn of
 
     def add(self, found: list[Found], now: float | None) -> list[Frame]:
         """The rows that are paired. `now` says that no row from before that time is still to come."""
@@ -54,13 +57,12 @@ class Conversation:
 
     def _read_envelopes(self, found: list[Found]) -> None:
         framing, envelope, n = self._protocol.framing, self._protocol.envelope, self.rows
-        content, literals = framing.content, framing.literals
-        passed = "ok" if framing.checksum else "none"
+        content, always_checked = framing.content, framing.always_checked
         for _, verdict, frame in found:
             frame.n = n = n + 1
             if verdict <= BAD:
                 wire = frame.wire
-                frame.check = "none" if literals and wire in literals else passed
+                frame.check = "ok" if always_checked or framing.checked(wire) else "none"
                 if verdict != GOOD and frame.check == "ok":
                     self._judge(frame)
                 try:
@@ -78,6 +80,9 @@ class Conversation:
             frame.check = "bad"
             expected = checksum.show(checksum.expected(content))
             frame.flag("bad_checksum", f"checksum is {checksum.show(found)}, should be {expected}")
+        elif not framing.verify(frame.wire):
+            frame.check = "bad"
+            frame.flag("bad_checksum", "it holds characters that have no place in it")
 
     def _watch_for_hope(self, found: list[Found], limit: int) -> None:
         if self._damaged_bytes is None or any(verdict < BAD for _, verdict, _ in found):
@@ -147,4 +152,4 @@ class Conversation:
 
 def _failed(frame: Frame, error: Exception) -> None:
     frame.kind = UNKNOWN
-    frame.flag("malformed", f"the dissector failed: {type(error).__name__}: {error}")
+    frame.flag("malformed", f"the dissector failed: {describe_failure(error)}")

@@ -1,6 +1,7 @@
 """Chooses a protocol by how much of a sample each one's good frames explain."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 from dissectors import registry
@@ -36,7 +37,7 @@ def score(name: str, sample: Mapping[str, bytes], settings: registry.Settings) -
         for wire, verdict in scanner.feed(data) + scanner.flush():
             if verdict <= UNSETTLED:
                 explained += len(wire)
-                if framing.checksum and wire not in framing.literals:
+                if wire not in framing.literals:
                     frames += 1
                     likely += framing.match(wire, 0, b"", True) > 0
     return Score(explained / max(1, sum(map(len, sample.values()))), frames, likely, name)
@@ -44,5 +45,15 @@ def score(name: str, sample: Mapping[str, bytes], settings: registry.Settings) -
 
 def rank(sample: Mapping[str, bytes], settings: registry.Settings) -> list[Score]:
     """The protocols that fit the sample, the best first. The sample is the bytes of each line."""
-    scores = (score(name, sample, settings) for name in registry.detectable())
+    scores = []
+    for name in registry.detectable():
+        with suppress(Exception):  # a broken plugin must not stop the others; run by name, it shows its fault
+            scores.append(score(name, sample, settings))
     return sorted((found for found in scores if found.fits), reverse=True)
+
+
+def fallback(data: bytes) -> str:
+    """How to show bytes that no protocol fits."""
+    text = data.decode(errors="replace")
+    readable = sum((char.isprintable() and char != "\ufffd") or char in "\r\n\t" for char in text)
+    return "lines" if readable >= 0.9 * len(text) and ("\n" in text or "\r" in text) else "gap"

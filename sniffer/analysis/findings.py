@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from dissectors.registry import RAW
+from dissectors.registry import FALLBACKS
 from dissectors.text import plural, runs
 from sniffer.analysis.conversation import WRONG_SETTINGS
 from sniffer.analysis.filter.assist import quote
@@ -83,7 +83,7 @@ def _of_lines(statistics: Statistics, report: dict[str, Any]) -> Iterator[Entry]
         if line["bad_checksums"]:
             text = f"{line['bad_checksums']} of {plural(line['frames'], 'frame')} on {name} had a bad checksum"
             yield Entry(text, f'{on_line} && check == "bad"', "error")
-        if line["junk_bytes"] and report["protocol"] != RAW:
+        if line["junk_bytes"]:
             share = line["junk_bytes"] / line["bytes"]
             text = f"{plural(line['junk_bytes'], 'byte')} on {name} ({share:.1%}) belonged to no frame"
             hint = f": {WRONG_SETTINGS}" if share > 0.5 else ""
@@ -96,7 +96,7 @@ def findings(statistics: Statistics, report: dict[str, Any]) -> list[Entry]:
     found = sorted([*_of_devices(statistics, report), *_of_lines(statistics, report)], key=lambda e: e.tone != "error")
     if not report["rows"]:
         return [Entry("there are no rows")]
-    if report["protocol"] == RAW:
+    if report["protocol"] in FALLBACKS:
         return [
             Entry(f"no protocol was decoded: {WRONG_SETTINGS}", "", "warning"),
             *found,

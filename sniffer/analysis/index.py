@@ -16,7 +16,6 @@ from typing import Any
 
 from dissectors.kit import Frame, Problem
 from dissectors.kit.pairing import PATIENCE_ROWS
-from dissectors.registry import RAW
 
 DAMAGE = "damage"
 """The lane of junk and bad checksums, whose addresses cannot be trusted."""
@@ -45,15 +44,11 @@ def tone(frame: Frame) -> str | None:
     severities = [found.severity for found in frame.problems]
     if "error" in severities:
         return "error"
-    return "warning" if "warning" in severities or (frame.kind == "junk" and frame.protocol != RAW) else None
+    return "warning" if "warning" in severities or frame.kind == "junk" else None
 
 
 def lane_of(frame: Frame) -> LaneKey:
-    return (
-        DAMAGE
-        if not frame.wire or frame.check == "bad" or (frame.kind == "junk" and frame.protocol != RAW)
-        else frame.address
-    )
+    return DAMAGE if not frame.wire or frame.check == "bad" or frame.kind == "junk" else frame.address
 
 
 @dataclass

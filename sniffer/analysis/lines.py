@@ -1,14 +1,16 @@
 """One line's scanner, with the times and faults of its chunks laid over the rows that it finds."""
 
 from collections import deque
+from collections.abc import Callable
 
+from dissectors.errors import describe_failure
 from dissectors.events import EVENTS
-from dissectors.kit import Frame, Protocol
+from dissectors.kit import BySilence, Frame, Protocol
 from dissectors.kit.scanner import CUT, Row, Scanner
 from sniffer.capture.model import Line
 
-QUIET_S = 0.1
-"""A silence that no USB adapter's batching explains."""
+UNTIMED_ROW = 16
+"""With no times and no checksum, rows that should end at silences end after this many bytes."""
 
 Mark = tuple[int, int, float | None]
 """Of a chunk: the stream offset of its end, its place among the chunks of all lines, and its time."""
@@ -19,7 +21,9 @@ Found = tuple[int, int, Frame]
 class LineScan:
     def __init__(self, line: Line, protocol: Protocol) -> None:
         self._name, self._protocol = line.name, protocol
-        self._timeout_s = protocol.framing.timeout_s
+        self._timeout_s, self._quiet_s = protocol.framing.timeout_s, protocol.framing.quiet_s
+        self._by_silence = isinstance(protocol.framing, BySilence)
+        self._place = self._burst_start = 0
         self._scanner = Scanner(protocol.framing.for_side(line.side))
         self._marks: deque[Mark] = deque()  # of the chunks that have bytes not yet in a row
         self._faults: deque[tuple[int, str]] = deque()
@@ -36,13 +40,24 @@ class LineScan:
 
     def add(self, place: int, time: float | None, data: bytes) -> None:
         last = self._last_time
-        if time is not None and last is not None and time - last > QUIET_S:
+        if time is not None and last is not None and time - last > self._quiet_s:
             self._silences.append(self._received)
             self._bursts.append((self._received, last))
+        if self._by_silence and time is None:
+            self._stand_in_for_silences(place, len(data))
         self._last_time = time
         self._received += len(data)
         self._pieces.append(data)
         self._marks.append((self._received, place, time))
+
+    def _stand_in_for_silences(self, place: int, size: int) -> None:
+        if place != self._place + 1:  # another line spoke in between
+            self._silences.append(start := self._received)
+            self._burst_start = start
+        self._place = place
+        if not self._protocol.framing.checksum:
+            first = self._received + (self._burst_start - self._received) % UNTIMED_ROW
+            self._silences += range(first, self._received + size, UNTIMED_ROW)
 
     def add_fault(self, fault: str) -> None:
         """The next byte is damaged."""
@@ -51,9 +66,8 @@ class LineScan:
     def scan(self) -> list[Found]:
         if not self._pieces:
             return []
-        rows = self._scanner.feed(b"".join(self._pieces), self._silences)
-        self._pieces, self._silences = [], []
-        return self._frames(rows)
+        data, silences, self._pieces, self._silences = b"".join(self._pieces), self._silences, [], []
+        return self._run(self._scanner.feed, data, silences)
 
     def tick(self, now: float) -> list[Found]:
         """Live only. Offline, the next bytes are at hand, and tell more than a silence does."""
@@ -61,13 +75,23 @@ class LineScan:
             return []
         if now - self._last_time > self._timeout_s:
             return self.flush()
-        rows = self._scanner.settle() if now - self._last_time > QUIET_S else []
+        found = self._run(self._scanner.settle) if now - self._last_time > self._quiet_s else []
         while self._bursts and now - self._bursts[0][1] > self._timeout_s:
-            rows += self._scanner.expire(self._bursts.popleft()[0])
-        return self._frames(rows)
+            found += self._run(self._scanner.expire, self._bursts.popleft()[0])
+        return found
 
     def flush(self) -> list[Found]:
-        return self._frames(self._scanner.flush())
+        return self._run(self._scanner.flush)
+
+    def _run(self, step: Callable[..., list[Row]], *args: object) -> list[Found]:
+        try:
+            rows = step(*args)
+        except Exception as error:
+            found = self._frames(self._scanner.abandon())
+            for _, _, frame in found:
+                frame.flag("malformed", f"the dissector failed: {describe_failure(error)}")
+            return found
+        return self._frames(rows)
 
     def _frames(self, rows: list[Row]) -> list[Found]:
         marks, faults, protocol, name, end = self._marks, self._faults, self._protocol, self._name, self._emitted

@@ -10,7 +10,7 @@ from dissectors import registry
 from dissectors.kit import Frame, Protocol
 from dissectors.text import plural
 from sniffer.analysis.conversation import WRONG_SETTINGS
-from sniffer.analysis.detection import Score, rank
+from sniffer.analysis.detection import Score, fallback, rank
 from sniffer.analysis.dissection import Dissection
 from sniffer.capture.model import Chunk, LiveBatch
 from sniffer.errors import Notify, SnifferError
@@ -24,14 +24,14 @@ THOROUGH_BYTES = 256 << 10
 """After this much that fits nothing, only one sample in SPARSE is scored."""
 SPARSE = 16
 LIVE_WAIT_NS = 1_000_000_000
-"""Live, the longest that bytes are held for detection."""
+"""Live, the longest that bytes are held for detection. Once nothing has fitted, a quarter of that."""
 
 
 class Pipeline:
     def __init__(self, protocol: str | None, settings: registry.Settings, notify: Notify) -> None:
         self._settings, self._notify = settings, notify
         self._detecting = protocol is None
-        self._run = Dissection(registry.create(protocol or registry.RAW, settings), notify)
+        self._run = Dissection(registry.create(protocol or registry.FALLBACKS[0], settings), notify)
         self._held: list[Chunk] = []
         self._held_bytes = self._scored_bytes = self._samples = 0
         self._shown: list[Chunk] = []  # live, the latest chunks that went out as bytes
@@ -72,10 +72,12 @@ class Pipeline:
     def tick(self, now_ns: int) -> list[Frame]:
         """Live: all that was read before this time has been fed."""
         frames: list[Frame] = []
-        if self._detecting and not self._held_bytes and any(chunk.fault for chunk in self._held):
+        if self._detecting and not self._held_bytes and (self._gave_up or any(chunk.fault for chunk in self._held)):
             frames = self._decide([])
         if self._detecting and self._held_bytes:
-            overdue = now_ns - next(chunk.time_ns or 0 for chunk in self._held if chunk.data) > LIVE_WAIT_NS
+            overdue = now_ns - next(chunk.time_ns or 0 for chunk in self._held if chunk.data) > LIVE_WAIT_NS // (
+                4 if self._gave_up else 1
+            )
             if overdue or self._held_bytes != self._scored_bytes:
                 self._scored_bytes = self._held_bytes
                 scores = self._rank(self._held)
@@ -83,7 +85,8 @@ class Pipeline:
                     shown = _last_bytes(self._shown + self._held, OVERLAP_BYTES)[1]
                     frames = self._decide(scores or self._rank(shown))
                     self._shown = shown
-        return frames + self._run.tick(now_ns)
+        held_ns = [chunk.time_ns for chunk in self._held[:1] if chunk.time_ns is not None]
+        return frames + self._run.tick(min([now_ns, *held_ns]))
 
     def finish(self) -> list[Frame]:
         frames = self._decide(self._rank(self._held)) if self._detecting else []
@@ -116,19 +119,25 @@ class Pipeline:
         chunks, self._held = _last_bytes(self._held, 0 if scores else keep_bytes)
         self._held_bytes, self._scored_bytes = sum(len(chunk.data) for chunk in self._held), 0
         if not scores:
-            if not self._gave_up and any(chunk.data for chunk in chunks):
-                self._gave_up = True
-                self._notify("no protocol fits, so the bytes are shown; name one with -p, or " + WRONG_SETTINGS)
-            return self._run.feed(chunks)
-        frames, best = self._run.finish(), scores[0]
+            frames = []
+            if not self._gave_up and (data := b"".join(chunk.data for chunk in chunks)):
+                self._gave_up, name = True, fallback(data)
+                advice = "name one with -p, try `sniffer infer`" + f", or {WRONG_SETTINGS}" * (name == "gap")
+                self._notify(f"no protocol fits, so the bytes are shown with `{name}`; {advice}")
+                frames = self._switch(name)
+            return frames + self._run.feed(chunks)
+        frames, best = self._switch(scores[0].protocol), scores[0]
         self._detecting = False
         where = f" from row {self._run.conversation.rows + 1} on" if self._run.conversation.rows else ""
         others = "".join(f"; {other.protocol} fits too ({other.share:.0%})" for other in scores[1:])
         evidence = f"{plural(best.frames, 'good frame')}, {best.share:.0%} of the sample"
         self._notify(f"detected {best.protocol}{where} ({evidence}){others}; choose another with -p")
-        protocol = registry.create(best.protocol, self._settings)
-        self._run = Dissection(protocol, self._notify, self._run)
         return frames + self._run.feed(chunks)
+
+    def _switch(self, name: str) -> list[Frame]:
+        frames = self._run.finish()
+        self._run = Dissection(registry.create(name, self._settings), self._notify, self._run)
+        return frames
 
 
 def _last_bytes(chunks: list[Chunk], count: int) -> tuple[list[Chunk], list[Chunk]]:

@@ -10,7 +10,7 @@ from math import ceil
 from typing import Any
 
 from dissectors.kit import Frame
-from dissectors.registry import RAW
+from dissectors.registry import FALLBACKS
 from sniffer.capture.model import Line
 
 HISTOGRAM_EDGES_S = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0)
@@ -101,7 +101,7 @@ class Statistics:
 
     def add(self, frame: Frame) -> None:
         self.rows += 1
-        if self.protocol in (None, RAW) and frame.wire:
+        if self.protocol in (None, *FALLBACKS) and frame.wire:
             self.protocol, self.device_noun = frame.protocol, frame.dissector.device_noun
         if frame.time is not None:
             end = frame.end_time or frame.time

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 
 from dissectors.kit import Frame
-from sniffer.analysis.filter import compile_filter
+from sniffer.analysis.filter import FilterError, compile_filter
 from sniffer.analysis.index import Index
 from sniffer.analysis.session import Selection, Session
 
@@ -27,11 +27,15 @@ class Timeline:
     def replace(self, session: Session) -> None:
         self.session.close()
         self.session, self.paused_at, self._wanted_n = session, None, 0
-        self.set_filter(self.filter_text)
+        try:
+            self.set_filter(self.filter_text)
+        except FilterError as error:  # it named a field that the new options or the new code do not have
+            session.notify(f"warning: the filter is cleared: {error.cause}")
+            self.set_filter("")
 
     def set_filter(self, text: str) -> None:
         """Raises FilterError, and then changes nothing."""
-        wanted = compile_filter(text)
+        wanted = compile_filter(text, self.session.settings)
         if self.selection:
             self.selection.job.cancel()
         self.filter_text = text.strip()

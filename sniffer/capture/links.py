@@ -10,6 +10,13 @@ from sniffer.errors import Notify, SnifferError
 
 RTAC = 250
 USER0 = 147
+BACNET_MSTP = 165
+EXPORTED_PDU = 252
+SERIAL_LINKS = (USER0, BACNET_MSTP, RTAC, EXPORTED_PDU)
+PDU_TAG = struct.Struct(">HH")
+PDU_DISSECTOR, PDU_PORT_TYPE, PDU_SOURCE_PORT, PDU_DESTINATION_PORT = 12, 24, 25, 26
+PDU_WIRE = 0x534E
+"""A tag of our own, which Wireshark passes over: the size and bytes of a frame that it is given in another form."""
 RTAC_HEADER = struct.Struct(">IIBBH")
 """Seconds, microseconds, event, control lines, footer."""
 RTAC_STATUS, RTAC_RX, RTAC_LOST = 0, 2, 5
@@ -36,7 +43,7 @@ class Interface:
 
     def __init__(self, link_type: int, line: Line) -> None:
         self.link_type, self.line = link_type, line
-        self.serial = link_type in (RTAC, USER0)
+        self.serial = link_type in SERIAL_LINKS
         self._lines: dict[str, Line] = {}
         self._latest = line
 
@@ -50,6 +57,8 @@ class Interface:
                 if packet[8] == RTAC_STATUS and len(packet) == RTAC_HEADER.size:
                     fault = modem_event(packet[9])
                 packet = packet[RTAC_HEADER.size :]
+        elif self.link_type == EXPORTED_PDU:
+            packet = _untagged(packet)
         if direction:
             if direction not in self._lines:
                 other = Line(f"{self.line.name} {direction}", self.line.baud, self.line.description)
@@ -66,6 +75,17 @@ class Interface:
         chunks.append(Chunk(self._latest, time_ns, b"", fault))
 
 
+def _untagged(packet: bytes) -> bytes:
+    pos, tag = 0, None
+    while tag != 0 and pos + PDU_TAG.size <= len(packet):
+        tag, size = PDU_TAG.unpack_from(packet, pos)
+        pos += PDU_TAG.size
+        if tag == PDU_WIRE:
+            return packet[pos + 2 : pos + 2 + int.from_bytes(packet[pos : pos + 2])]
+        pos += size
+    return packet[pos:]
+
+
 def report_foreign(name: str, interfaces: list[Interface], skipped: Counter[int], notify: Notify) -> None:
     """Say what was not serial traffic. It is an error if nothing was."""
     foreign = sorted({interface.link_type for interface in interfaces if not interface.serial})
@@ -73,6 +93,6 @@ def report_foreign(name: str, interfaces: list[Interface], skipped: Counter[int]
     packets = plural(skipped.total(), "packet")
     if not any(interface.serial for interface in interfaces):
         holds = f"{packets} of link type {links}" if foreign else f"{packets} and no interface"
-        raise SnifferError(f"{name} holds no serial link, but {holds}; link types {RTAC} and {USER0} can be read")
+        raise SnifferError(f"{name} holds no serial link, but {holds}; link types 147, 165, 250 and 252 can be read")
     if skipped:
         notify(f"warning: {name}: skipped {packets} of link type {links}, which is not serial")

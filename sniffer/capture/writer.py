@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 from dissectors.events import modem_bits
 from sniffer import __version__
-from sniffer.capture import pcapng
+from sniffer.capture import links, pcapng
 from sniffer.capture.links import RTAC, RTAC_FAULTS, RTAC_HEADER, RTAC_LOST, RTAC_RX, RTAC_STATUS
 from sniffer.capture.model import Chunk, Line
 from sniffer.errors import SnifferError, reason
@@ -15,6 +15,7 @@ from sniffer.errors import SnifferError, reason
 _NANOSECONDS = b"\x09"
 _EVENTS: dict[str | None, int] = {None: RTAC_RX} | {fault: event for event, fault in RTAC_FAULTS.items()}
 _EVENTS["unplugged"] = RTAC_LOST
+_TCP, _HOST_PORT, _DEVICE_PORT = 2, 1024, 502
 _MAX_DATA = 65535 - RTAC_HEADER.size
 
 
@@ -35,15 +36,15 @@ class PcapngEncoder:
     """Turns chunks into the blocks of one section."""
 
     def __init__(self) -> None:
-        self._indexes: dict[tuple[Line, bool], int] = {}
+        self._indexes: dict[tuple[Line, bool, int], int] = {}
 
-    def start(self, lines: Iterable[Line] = ()) -> bytes:
+    def start(self, lines: Iterable[Line] = (), link_type: int = RTAC) -> bytes:
         body = struct.pack("<IHHq", pcapng.BYTE_ORDER_MAGIC, 1, 0, -1)
         section = _block(pcapng.SECTION, body, {pcapng.APPLICATION: pcapng.OURS + __version__.encode()})
-        return section + b"".join(map(self._describe, lines))
+        return section + b"".join(self._describe(line, True, link_type) for line in lines)
 
-    def _describe(self, line: Line, timed: bool = True) -> bytes:
-        self._indexes[line, timed] = len(self._indexes)
+    def _describe(self, line: Line, timed: bool = True, link_type: int = RTAC) -> bytes:
+        self._indexes[line, timed, link_type] = len(self._indexes)
         options = {
             pcapng.COMMENT: b"" if timed else pcapng.UNTIMED,
             pcapng.IF_NAME: line.name.encode(errors="replace"),
@@ -51,17 +52,38 @@ class PcapngEncoder:
             pcapng.IF_SPEED: struct.pack("<Q", line.baud) if line.baud else b"",
             pcapng.IF_RESOLUTION: _NANOSECONDS,
         }
-        return _block(pcapng.INTERFACE, struct.pack("<HHI", RTAC, 0, 0), options)
+        return _block(pcapng.INTERFACE, struct.pack("<HHI", link_type, 0, 0), options)
+
+    def _stamp(self, line: Line, time_ns: int | None, link_type: int) -> tuple[bytes, bytes]:
+        """The line's interface, if it is yet to be described, and how a block of this line and time begins."""
+        key, ticks = (line, time_ns is not None, link_type), min(max(time_ns or 0, 0), 2**64 - 1)
+        blocks = b"" if key in self._indexes else self._describe(*key)
+        return blocks, struct.pack("<III", self._indexes[key], ticks >> 32, ticks & 0xFFFFFFFF)
+
+    def encode_frame(self, chunk: Chunk, dissector: str, payload: bytes, from_host: bool | None, comment: str) -> bytes:
+        """One whole frame, as link type 252, which names the dissector that Wireshark is to use."""
+        tags = {links.PDU_DISSECTOR: dissector.encode()}
+        if from_host is not None:  # Wireshark tells Modbus requests from responses by TCP ports
+            ports = (_HOST_PORT, _DEVICE_PORT) if from_host else (_DEVICE_PORT, _HOST_PORT)
+            numbers = {links.PDU_PORT_TYPE: _TCP, links.PDU_SOURCE_PORT: ports[0], links.PDU_DESTINATION_PORT: ports[1]}
+            tags |= {tag: number.to_bytes(4) for tag, number in numbers.items()}
+        if payload != chunk.data:
+            tags[links.PDU_WIRE] = len(chunk.data).to_bytes(2) + chunk.data
+        packet = (
+            b"".join(links.PDU_TAG.pack(tag, len(_padded(v))) + _padded(v) for tag, v in tags.items())
+            + bytes(4)
+            + payload
+        )
+        blocks, stamp = self._stamp(chunk.line, chunk.time_ns, links.EXPORTED_PDU)
+        body = stamp + struct.pack("<II", len(packet), len(packet)) + packet
+        return blocks + _block(pcapng.PACKET, body, {pcapng.COMMENT: comment.encode()[:60000]})
 
     def encode(self, chunk: Chunk) -> bytes:
         line, time_ns, data, fault = chunk
-        timed = time_ns is not None
-        blocks = b"" if (line, timed) in self._indexes else self._describe(line, timed)
-        time_ns = time_ns or 0
-        stamp = struct.pack("<III", self._indexes[line, timed], time_ns >> 32, time_ns & 0xFFFFFFFF)
+        blocks, stamp = self._stamp(line, time_ns, RTAC)
         if not data and not fault:
             return blocks + _block(pcapng.STATISTICS, stamp)
-        seconds, nanoseconds = divmod(time_ns, 1_000_000_000)
+        seconds, nanoseconds = divmod(time_ns or 0, 1_000_000_000)
         comment = {pcapng.COMMENT: pcapng.COMMENTED_EVENTS[fault]} if fault in pcapng.COMMENTED_EVENTS else None
         for pos in range(0, len(data) or 1, _MAX_DATA):
             event = RTAC_RX if pos else _EVENTS.get(fault, RTAC_STATUS)

@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from dissectors.registry import NAMES
+from dissectors.registry import BUILT_IN
 from dissectors.text import suggest
 from sniffer import __version__
 from sniffer.cli.inputs import add_input_flags
@@ -94,7 +94,7 @@ def row_format(text: str) -> str:
 
 
 def _decoding(parser: Parser) -> None:
-    parser.add_argument("-p", "--protocol", help=f"{', '.join(NAMES)} (default: detected)")
+    parser.add_argument("-p", "--protocol", help=f"{', '.join(BUILT_IN)}, or a FILE.py (default: detected)")
     parser.add_argument(
         "-o",
         "--option",
@@ -197,6 +197,39 @@ def build() -> tuple[Parser, list[str]]:
     _trace(stats)
     stats.add_argument("--format", choices=("text", "json"), default="text")
     stats.add_argument("-b", "--baud", type=baud, help="for the bus load, where the trace does not hold the rate")
+
+    infer = command("infer", "infer:infer", "work out the framing and checksum of an unknown protocol")
+    infer.add_argument("files", nargs="+", metavar="FILE", help="a trace; - is standard input")
+    infer.add_argument("--write", metavar="FILE.py", help="save a dissector, which -p FILE.py runs")
+    infer.add_argument("--force", action="store_true", help="let --write overwrite a file")
+    infer.add_argument("--format", choices=("text", "json"), default="text")
+    add_input_flags(infer)
+
+    convert = command("convert", "convert:convert", "write any trace as pcapng or a hex trace")
+    convert.add_argument("file", metavar="IN", help="any trace; - is standard input")
+    convert.add_argument("out", metavar="OUT", help="ends in .pcapng, or in .hex or .txt; - is standard output")
+    convert.add_argument("--frames", action="store_true", help="one frame a packet, with its summary: for Wireshark")
+    convert.add_argument("--force", action="store_true", help="overwrite OUT")
+    add_input_flags(convert)
+    _decoding(convert)
+    _filtering(convert)
+
+    extcap = command("extcap", "extcap:extcap", "make the serial ports show up as interfaces in Wireshark")
+    extcap.add_argument("--install", action="store_true", help="put the plugin in Wireshark's personal folder")
+    for flag in ("--extcap-interfaces", "--extcap-dlts", "--extcap-config", "--capture"):
+        extcap.add_argument(flag, action="store_true", help=argparse.SUPPRESS)
+    for flag in (
+        "--extcap-interface",
+        "--extcap-version",
+        "--extcap-capture-filter",
+        "--fifo",
+        "--port",
+        "--options",
+        "--protocol",
+    ):
+        extcap.add_argument(flag, nargs="?", help=argparse.SUPPRESS)
+    extcap.add_argument("--baud", type=baud, help=argparse.SUPPRESS)
+    extcap.add_argument("--format", dest="char_format", type=char_format, default="8N1", help=argparse.SUPPRESS)
     return parser, list(commands.choices)
 
 

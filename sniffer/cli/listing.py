@@ -18,11 +18,14 @@ def ports(args: Namespace) -> None:
 
 
 def protocols(args: Namespace) -> None:
+    from sniffer.analysis import plugins
+
+    plugins.enable(notify)
     if args.name:
         from dissectors.kit.reference import describe
 
-        print("\n".join(describe(registry.load(args.name))))
+        print("\n".join(describe(registry.load(plugins.resolve(args.name)))))
         return
-    for name in registry.NAMES:
+    for name in registry.names():
         protocol = registry.load(name)
         print(f"{name:<13} {protocol.title}" + (f" ({protocol.baud} baud)" if protocol.baud else ""))

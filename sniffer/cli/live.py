@@ -9,12 +9,11 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 
 from dissectors import registry
-from sniffer.analysis.filter import compile_filter
-from sniffer.analysis.pipeline import Pipeline
+from sniffer.analysis.choices import Choices
 from sniffer.analysis.settling import settled
 from sniffer.capture.source import Trace, open_trace
 from sniffer.capture.store import Store, Target
-from sniffer.cli.choices import Choices, choices_of
+from sniffer.cli.choices import choices_of
 from sniffer.cli.console import OutputStuck, notify, on_terminal, stop_on_signals
 from sniffer.cli.output import Printer
 from sniffer.errors import SnifferError
@@ -97,9 +96,9 @@ def _listen(
     given: Mapping[str, Port] | None = None,
     started: Callable[[Recording], None] = lambda recording: None,
 ) -> None:
-    target, stop_on = _target(args), compile_filter(args.stop_on) if args.stop_on else None
+    target, stop_on = _target(args), choices.compile(args.stop_on)
     reach = (WINDOW_S if time_s is None else time_s for time_s in (args.before, args.after))
-    window = Window(compile_filter(args.trigger), *reach) if args.trigger else None
+    window = Window(wanted, *reach) if (wanted := choices.compile(args.trigger)) else None
     with_tui, notices = on_terminal() and not args.no_tui and not args.format, deque[str](maxlen=1000)
     stopped = stop_on_signals()
     with ExitStack() as stack:
@@ -107,14 +106,12 @@ def _listen(
         where = spool.target if spool else target
         assert where
         settings, link = serial_settings(args, choices.protocol), proxy and bool(args.link)
-        plan = Plan(
-            ports, settings, where, args.duration, args.baud == "auto", choices.protocol, proxy, link, args.force
-        )
+        plan = Plan(ports, settings, where, args.duration, args.baud == "auto", args.protocol, proxy, link, args.force)
         recording = Recording(plan, notices.append if with_tui else notify, args.write, given)
         stack.callback(recording.close)
         if window or stop_on:
             trigger = Trigger(window, Store(target, recording.lines)) if window and target else None
-            watcher = Watcher(recording, Pipeline(choices.protocol, choices.settings, lambda _: None), trigger, stop_on)
+            watcher = Watcher(recording, choices.pipeline(lambda _: None), trigger, stop_on)
             watcher.start()
             stack.callback(watcher.join)
             stack.callback(recording.stop)
@@ -137,7 +134,7 @@ def _print(recording: Recording, choices: Choices, printer: Printer, stopped: th
 
     def show() -> None:
         try:
-            for frames in settled(choices.pipeline(), trace.batches(notify), notify):
+            for frames in settled(choices.pipeline(notify), trace.batches(notify), notify):
                 printer.print(frames)
         except BaseException as error:
             failures.append(error)

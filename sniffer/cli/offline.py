@@ -27,7 +27,7 @@ def decode(args: Namespace) -> None:
     printer, batches = Printer(args.format, choices.wanted), trace.batches(notify)
     if not sys.stdout.isatty() and not args.follow:  # on a terminal, the rows show the progress
         batches = with_progress(batches, trace.progress)
-    for frames in settled(choices.pipeline(), batches, notify):
+    for frames in settled(choices.pipeline(notify), batches, notify):
         printer.print(frames)
 
 
@@ -36,7 +36,7 @@ def stats(args: Namespace) -> None:
     from sniffer.analysis.statistics import Statistics
 
     choices, trace, statistics = choices_of(args), trace_of(args, *args.files), Statistics()
-    for frames in settled(choices.pipeline(), with_progress(trace.batches(notify), trace.progress), notify):
+    for frames in settled(choices.pipeline(notify), with_progress(trace.batches(notify), trace.progress), notify):
         for frame in filter(choices.wanted, frames):
             statistics.add(frame)
     report = statistics.report(trace.lines, args.baud)

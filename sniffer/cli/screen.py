@@ -3,10 +3,10 @@
 import threading
 from collections import deque
 
+from sniffer.analysis.choices import Choices
 from sniffer.analysis.session import Session
 from sniffer.analysis.timeline import Timeline
 from sniffer.capture.source import Trace
-from sniffer.cli.choices import Choices
 from sniffer.cli.console import notify, stop_on_signals
 from sniffer.tap.recording import Recording
 

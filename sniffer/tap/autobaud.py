@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from dissectors import registry
+from sniffer.analysis import plugins
 from sniffer.analysis.detection import score
 from sniffer.errors import SnifferError
 from sniffer.tap.port import Piece, Port, Settings
@@ -51,7 +52,8 @@ class Search:
         self, port: Port, protocol: str | None, now_ns: Callable[[], int], stopping: Callable[[], bool]
     ) -> None:
         self._port, self._now_ns, self._stopping = port, now_ns, stopping
-        self._protocols = (protocol,) if protocol else registry.detectable()
+        plugins.enable(lambda warning: None)  # the process that started this one gives the warnings
+        self._protocols = (plugins.resolve(protocol),) if protocol else registry.detectable()
 
     def run(self) -> Trial | None:
         """The best trial, with the port left at its settings. None if it was stopped before it heard anything."""

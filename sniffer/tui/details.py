@@ -41,7 +41,11 @@ def _fields(
         item = Item(
             node.text, name, node.value, ink, node.name.replace("_", " "), own_key, depth, span, bool(node.children)
         )
-        if (depth == 0 and node.name not in frame.fields) or not lookup(name) or node.value in (None, []):
+        if (
+            (depth == 0 and node.name not in frame.fields)
+            or not lookup(name, {frame.protocol: frame.dissector.given})
+            or node.value in (None, [])
+        ):
             # Structure has no name in a filter, but its bytes have.
             item.name, item.value = f"hex[{node.start}:{len(span)}]", frame.wire[node.start : node.end].hex()
             item.ink = ink or ("muted" if depth == 0 and len(nodes) > 1 else "")

@@ -13,6 +13,7 @@ from textual.widgets import Input, OptionList, Static
 from dissectors import registry
 from dissectors.errors import OptionError
 from dissectors.text import printable
+from sniffer.analysis.choices import parse_settings
 from sniffer.errors import SnifferError
 
 
@@ -132,7 +133,7 @@ class ChooseProtocol(Dialog):
             except ValueError as error:
                 raise SnifferError(str(error)) from None
             kept = {other: options for other, options in self._settings.items() if other != name}
-            self._act(name, kept | registry.parse_settings(words, name))
+            self._act(name, kept | parse_settings(words, name))
 
         self.attempt(act)
 

@@ -20,7 +20,7 @@ class _Completer(Suggester):
         self._timeline = timeline
 
     def choices(self, text: str) -> tuple[int, list[str]]:
-        return completions(text, self._timeline.session.statistics.protocol)
+        return completions(text, self._timeline.session.statistics.protocol, self._timeline.session.settings)
 
     def first(self, text: str) -> str | None:
         start, found = self.choices(text)
@@ -71,7 +71,7 @@ class FilterBox(Vertical):
     def on_input_changed(self, event: Input.Changed) -> None:
         text, error = event.value, None
         try:
-            compile_filter(text)
+            compile_filter(text, self._timeline.session.settings)
         except FilterError as found:
             error = found
         self.input.set_class(error is not None, "invalid")

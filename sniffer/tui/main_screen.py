@@ -300,7 +300,7 @@ class MainScreen(Screen[None]):
         """With the cursor on a line that is no number, such as the summary, it plots the latency."""
         item = self.fields.item
         title = "latency" if item and not item.label else item.name if item else ""
-        name = lookup(title)
+        name = lookup(title, self.timeline.session.settings)
         if name is None or name.holds not in ("number", "flag") or (item and isinstance(item.value, dict | list)):
             self.say("Select a number in the field tree (Tab goes there), then press p.")
         else:
@@ -336,6 +336,7 @@ class MainScreen(Screen[None]):
         old = self.timeline.session
         self.timeline.replace(Session(old.trace, protocol, settings, old.notify))
         self.timeline.session.job.start()
+        self.filter_box.input.value = self.timeline.filter_text
         self.redraw(reveal=True)
 
     def action_protocol(self) -> None:

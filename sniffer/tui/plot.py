@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from dissectors.kit import Frame
+from dissectors.text import plural
 from sniffer.analysis.filter import compile_filter
 from sniffer.analysis.filter.names import Name
 from sniffer.analysis.session import Selection
@@ -28,7 +29,7 @@ class Plot(Zoomable):
         self._title, self._unit, self._factor = title, name.unit, 1
         if title == "latency":
             self._unit, self._factor = "ms", 1000
-        frame, shown = self.frame, compile_filter(timeline.filter_text)
+        frame, shown = self.frame, compile_filter(timeline.filter_text, timeline.session.settings)
         self._address = address = frame.address if frame and title != "address" else None
 
         def numbers(frame: Frame) -> list[float]:
@@ -53,7 +54,7 @@ class Plot(Zoomable):
         noun = self.timeline.session.statistics.device_noun
         text = self._title + (f" in {self._unit}" if self._unit else "")
         text += "" if self._address is None else f" of {noun} {self._address}"
-        text += f": {len(self.points.rows)} values" + (", filtered" if self.timeline.filter_text else "")
+        text += f": {plural(len(self.points.rows), 'value')}" + (", filtered" if self.timeline.filter_text else "")
         return text + (f" (reading, {self.points.job.progress:.0%})" if self.points.busy else "")
 
     def legend(self) -> list[Ink]:

@@ -10,8 +10,8 @@ from sniffer.capture.model import Chunk, Line
 from tests.support import BUS, PROTOCOLS, codes, decode, in_reads, run
 from tests.support.traffic import conversation, damage, good_frames
 
-each_protocol = pytest.mark.parametrize("protocol", PROTOCOLS)
-FALSE_STARTS = ["aa017c", "1002", "1b00ff", "fc", "513031", "0103fa", "00"]
+each_protocol = pytest.mark.parametrize("protocol", [*PROTOCOLS, "modbus-ascii", "nmea"])
+FALSE_STARTS = ["aa017c", "1002", "1b00ff", "fc", "513031", "0103fa", "00", "3a3031", "244750472c"]
 
 
 def hostile(protocol, rng):
@@ -51,16 +51,20 @@ def test_clean_traffic_is_all_paired_and_has_no_problem(protocol):
     assert [frame.wire for frame in frames] == sent
     assert [frame for frame in frames if frame.problems] == []
     assert all(frame.request for frame in frames if frame.kind == "response")
-    assert {frame.kind for frame in frames} - {"control"} == {"request", "response"}
+    assert {frame.kind for frame in frames} - {"control"} == (
+        {"event"} if protocol == "nmea" else {"request", "response"}
+    )
 
 
 @each_protocol
 def test_damage_stays_local(protocol):
     rng = random.Random(3)
-    data, whole = damage(conversation(protocol, rng, 12000), rng)
+    data, whole = damage(frames := conversation(protocol, rng, 12000), rng)
     found = good_frames(run(protocol, in_reads(data, 32)))
     assert len(found & whole) >= 0.999 * len(whole)
-    assert len(found - whole) <= 0.001 * len(whole)
+    # A sentence that lost only its line end is still right.
+    sent = {frame.rstrip(b"\r\n") for frame in frames} if protocol == "nmea" else set()
+    assert sum(data.rstrip(b"\r\n") not in sent for _, data in found - whole) <= 0.001 * len(whole)
 
 
 @each_protocol

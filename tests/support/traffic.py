@@ -1,5 +1,8 @@
 """Seeded random conversations, and the damage that a real line does to them."""
 
+from functools import reduce
+from operator import xor
+
 from tests.support import wire
 
 
@@ -96,7 +99,30 @@ def _toim(rng):
     return [wire.toim(request), wire.ACK, wire.ENQ, wire.toim(request[:1] + b"s\0" + response)]
 
 
-EXCHANGES = {"andon": _andon, "eac": _eac, "hmi": _hmi, "modbus-rtu": _modbus, "mrc02": _mrc02, "toim": _toim}
+def _modbus_ascii(rng):
+    return [wire.modbus_ascii(frame[:-2]) for frame in _modbus(rng)]
+
+
+def _nmea(rng):
+    place = f"{rng.randrange(90):02}{rng.uniform(0, 59):07.4f},N,{rng.randrange(180):03}{rng.uniform(0, 59):07.4f},W"
+    texts = [
+        f"GPGLL,{place},120000,A",
+        f"GNGGA,120000.00,{place},1,08,0.9,{rng.randrange(900)}.1,M,46.9,M,,",
+        "PGRMZ,48,f,3",
+    ]
+    return [f"${text}*{reduce(xor, text.encode()):02X}\r\n".encode() for text in texts]
+
+
+EXCHANGES = {
+    "modbus-ascii": _modbus_ascii,
+    "nmea": _nmea,
+    "andon": _andon,
+    "eac": _eac,
+    "hmi": _hmi,
+    "modbus-rtu": _modbus,
+    "mrc02": _mrc02,
+    "toim": _toim,
+}
 
 
 def conversation(protocol, rng, count):
@@ -128,7 +154,7 @@ def good_frames(frames):
     """The (offset, bytes) of the rows that are shown as good."""
     found, offset = set(), 0
     for frame in frames:
-        if frame.kind != "junk" and frame.check != "bad":
+        if frame.kind != "junk" and frame.check != "bad" and not frame.flagged("truncated"):
             found.add((offset, frame.wire))
         offset += len(frame.wire)
     return found

@@ -28,6 +28,10 @@ def modbus(body):
     return _bytes(body) + Crc16Modbus.calc(_bytes(body)).to_bytes(2, "little")
 
 
+def modbus_ascii(body):
+    return b":%s%02X\r\n" % (_bytes(body).hex().upper().encode(), -sum(_bytes(body)) % 256)
+
+
 def mrc02(address, code, sequence, data="", crc=Crc16Xmodem, order="big"):
     data = _bytes(data)
     inner = (5 + len(data)).to_bytes(2) + address.to_bytes(2) + code.to_bytes(2) + bytes([sequence]) + data

@@ -50,7 +50,7 @@ def test_a_program_talks_through_the_link_closes_it_and_changes_the_rate(tmp_pat
 def test_every_byte_passes_both_ways_and_none_waits_for_a_program_that_is_away(tmp_path):
     down, up = (random.Random(seed).randbytes(100_000) for seed in (1, 2))
     capture = tmp_path / "x.pcapng"
-    with Pty() as port, Running("proxy", port.path, "--link", tmp_path / "link", "-w", capture, "-p", "raw") as proxy:
+    with Pty() as port, Running("proxy", port.path, "--link", tmp_path / "link", "-w", capture, "-p", "gap") as proxy:
         port.write(b"stale" * 10000)
         eventually(lambda: len(recorded(capture)["device"]) == 50000)
         time.sleep(0.1)

@@ -3,13 +3,13 @@
 import re
 from typing import Any
 
-from sniffer.analysis.filter.names import all_names, lookup
+from sniffer.analysis.filter.names import Settings, all_names, lookup
 
 _WORD = re.compile(r"[\w.-]*$")
 _COMPARED = re.compile(r"([\w.-]+)\s*(?:==|!=)\s*(\"[^\"]*|\w*)$")
 
 
-def completions(text: str, protocol: str | None = None) -> tuple[int, list[str]]:
+def completions(text: str, protocol: str | None = None, settings: Settings = None) -> tuple[int, list[str]]:
     """Where the word being typed starts, and what it may become: a name, or a value of the name before it."""
     if (compared := _COMPARED.search(text)) and (name := lookup(compared[1])):
         typed = compared[2]
@@ -19,7 +19,7 @@ def completions(text: str, protocol: str | None = None) -> tuple[int, list[str]]
     word = _WORD.search(text)
     if not word or not word[0] or text.count('"') % 2:
         return len(text), []
-    return word.start(), [name for name in all_names(protocol) if name.startswith(word[0])]
+    return word.start(), [name for name in all_names(settings, protocol) if name.startswith(word[0])]
 
 
 def quote(text: str) -> str:
@@ -32,8 +32,10 @@ def equality(name: str, value: Any) -> str:
     known = lookup(name.partition("[")[0])
     if isinstance(value, list) and value and not isinstance(value[0], dict):
         return " && ".join(equality(name, item) for item in dict.fromkeys(value))
-    if isinstance(value, dict | list) or not known or known.holds == "group":
+    if isinstance(value, dict | list) or (known and known.holds == "group"):
         return name
     if isinstance(value, str):
-        return f"{name} == {bytes.fromhex(value).hex(':') if known.holds == 'bytes' and value else quote(value)}"
+        return (
+            f"{name} == {bytes.fromhex(value).hex(':') if known and known.holds == 'bytes' and value else quote(value)}"
+        )
     return f"{name} == {str(value).lower()}"

@@ -7,11 +7,13 @@ from operator import attrgetter
 from typing import Any
 
 from dissectors import registry
-from dissectors.kit import Bytes, Frame, Value
+from dissectors.kit import Bytes, Frame, Protocol, Value
 from dissectors.kit.frame import SEVERITIES
 from dissectors.kit.reference import all_fields, as_value
 
 ANY_PROTOCOL = "fields"
+Settings = registry.Settings | None
+"""Options can bring fields of their own, as a register map does."""
 
 
 @dataclass
@@ -81,14 +83,16 @@ def _walk(declared: Value, prefix: str = "") -> Iterator[tuple[str, Value]]:
 _PATHS: dict[type[Protocol], dict[str, list[Value]]] = {}
 
 
-def _declared(protocol: type[Protocol]) -> dict[str, list[Value]]:
+def _declared(name: str, settings: Settings) -> dict[str, list[Value]]:
+    protocol = registry.load(name)
     if protocol not in _PATHS:
         paths: dict[str, list[Value]] = {}
         for top in (*all_fields(protocol), Bytes("unread")):
             for path, declared in _walk(as_value(top)):
                 paths.setdefault(path, []).append(declared)
         _PATHS[protocol] = paths
-    return _PATHS[protocol]
+    extra = registry.create(name, settings).extra_fields() if settings and settings.get(name) else ()
+    return _PATHS[protocol] | {declared.name: [declared] for declared in extra}
 
 
 def _protocols(prefix: str) -> list[str]:
@@ -111,10 +115,10 @@ def _reach(value: Any, path: list[str]) -> list[Any]:
         and all(key.lstrip("+").isdigit() for key in value)
     ):
         return list(value.values())
-    return [value]
+    return [] if value is None else [value]
 
 
-def lookup(text: str) -> Name | None:
+def lookup(text: str, settings: Settings = None) -> Name | None:
     if text == "protocol":
         return _key("text", "protocol", choices=registry.names())
     if text in KEYS:
@@ -125,7 +129,7 @@ def lookup(text: str) -> Name | None:
         return Name("group", lambda frame: frame.protocol in protocols or None)
     path = rest.split(".")
     pattern = ".".join("*" if step.lstrip("+").isdigit() else step for step in path)
-    declared = [found for name in protocols for found in _declared(registry.load(name)).get(pattern, ())]
+    declared = [found for name in protocols for found in _declared(name, settings).get(pattern, ())]
     if not declared:
         return None
 
@@ -143,15 +147,15 @@ def lookup(text: str) -> Name | None:
     return Name(declared[0].holds, None, every, declared[0].unit, (), lambda: labels, labelled if labels else None)
 
 
-def all_names(first: str | None = None) -> list[str]:
+def all_names(settings: Settings, first: str | None = None) -> list[str]:
     """Every name, with the fields of the protocol `first` before those of the others."""
     protocols = sorted(registry.names(), key=lambda name: name != first)
-    paths = (f"{name}.{path}" for name in protocols for path in sorted(_declared(registry.load(name))))
+    paths = (f"{name}.{path}" for name in protocols for path in sorted(_declared(name, settings)))
     return [*KEYS, *(path for path in paths if "*" not in path), *protocols]
 
 
-def nearest(text: str) -> str | None:
-    names = all_names()
+def nearest(text: str, settings: Settings) -> str | None:
+    names = all_names(settings)
     leaf = text.lower().rpartition(".")[2]
     close = get_close_matches(text.lower(), names, n=1, cutoff=0.75)
     same_leaf = [name for name in names if name.endswith("." + leaf)]

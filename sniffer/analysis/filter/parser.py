@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dissectors.kit import Frame
 from sniffer.analysis.filter import comparisons
 from sniffer.analysis.filter.comparisons import Filter
-from sniffer.analysis.filter.names import Name, lookup, nearest
+from sniffer.analysis.filter.names import Name, Settings, lookup, nearest
 from sniffer.analysis.filter.tokens import FilterError, Token, tokenize
 
 MAX_DEPTH = 64
@@ -14,15 +14,16 @@ MAX_LENGTH = 65536
 _OPERATORS = ("==", "!=", "in", "!", "contains", "matches", *comparisons.ORDERINGS)
 
 
-def compile_filter(text: str) -> Filter:
+def compile_filter(text: str, settings: Settings = None) -> Filter:
     """Raises FilterError. An empty filter passes every row."""
     if len(text) > MAX_LENGTH:
         raise FilterError(MAX_LENGTH, f"a filter may have at most {MAX_LENGTH} characters")
-    return _Parser(text).whole() if text.strip() else lambda frame: True
+    return _Parser(text, settings).whole() if text.strip() else lambda frame: True
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, settings: Settings) -> None:
+        self._settings = settings
         self._tokens = tokenize(text)[::-1]
         self._depth = 0
 
@@ -72,9 +73,9 @@ class _Parser:
 
     def _name(self) -> Name:
         token = self._need("a name", "word")
-        name = lookup(token.source)
+        name = lookup(token.source, self._settings)
         if name is None:
-            near = nearest(token.source[:100])
+            near = nearest(token.source[:100], self._settings)
             hint = f"did you mean {near}?" if near else "`sniffer protocols NAME` lists a protocol's fields"
             raise token.error(f"there is no name {token.source!r}; {hint}")
         return self._slice(name, bracket) if (bracket := self._take("[")) else name

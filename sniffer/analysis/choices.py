@@ -1,0 +1,71 @@
+"""A protocol, its options and a filter as the user gave them, checked before any port or trace is opened."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from dissectors import registry
+from dissectors.errors import OptionError
+from dissectors.kit.options import FileName
+from sniffer.analysis import plugins
+from sniffer.analysis.filter import Filter, compile_filter
+from sniffer.analysis.pipeline import Pipeline
+from sniffer.errors import Notify, SnifferError, reason
+
+MAX_OPTION_FILE = 16 << 20
+
+
+@dataclass
+class Choices:
+    protocol: str | None
+    settings: registry.Settings
+    filter_text: str = ""
+
+    def __post_init__(self) -> None:
+        self.wanted = self.compile(self.filter_text)
+
+    def compile(self, text: str | None) -> Filter | None:
+        return compile_filter(text, self.settings) if text and text.strip() else None
+
+    def pipeline(self, notify: Notify) -> Pipeline:
+        return Pipeline(self.protocol, self.settings, notify)
+
+
+def choose(protocol: str | None, options: Iterable[str], filter_text: str | None, notify: Notify) -> Choices:
+    plugins.enable(notify)
+    name = plugins.resolve(protocol) if protocol else None
+    settings = parse_settings(options, name)
+    for owner in settings:
+        if name not in (None, owner):
+            notify(f"warning: the options of {owner} have no effect on {name}")
+    return Choices(name, settings, filter_text or "")
+
+
+def parse_settings(texts: Iterable[str], protocol: str | None, folder: Path = Path()) -> dict[str, dict[str, str]]:
+    """From `PROTOCOL.OPTION=VALUE`, or `OPTION=VALUE` for `protocol`. Files are looked for from `folder`."""
+    settings: dict[str, dict[str, str]] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        owner, _, option = name.rpartition(".")
+        if not equals or not (owner := owner or protocol or ""):
+            raise OptionError(f"the option {text} should be PROTOCOL.OPTION=VALUE, such as mrc02.crc=kermit")
+        if any(known.name == option and known.file for known in registry.load(owner).all_options()):
+            path = folder / os.path.expanduser(value)
+            value = file = FileName(path)
+            file.text = read_text(path)
+        settings.setdefault(owner, {})[option] = value
+    for name in settings:
+        registry.create(name, settings)
+    return settings
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_OPTION_FILE + 1)
+    except OSError as error:
+        raise SnifferError(f"cannot read {path}: {reason(error)}") from None
+    if len(data) > MAX_OPTION_FILE or data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise SnifferError(f"{path} is a workbook, or over {MAX_OPTION_FILE >> 20} MiB; save the sheet as CSV")
+    return data.decode("utf-8-sig", "replace")

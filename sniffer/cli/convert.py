@@ -1,0 +1,55 @@
+"""`convert`."""
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import nullcontext
+from itertools import chain, islice
+from pathlib import Path
+
+from sniffer.capture import writer
+from sniffer.capture.hextrace import HexTraceEncoder
+from sniffer.capture.source import STDIN, Trace
+from sniffer.cli.console import notify, with_progress
+from sniffer.cli.inputs import trace_of
+from sniffer.errors import SnifferError
+
+_AS_TEXT = {".pcapng": False, ".hex": True, ".txt": True}
+
+
+def convert(args: Namespace) -> None:
+    out, trace = Path(args.out), trace_of(args, args.file)
+    as_text = (not args.frames or sys.stdout.isatty()) if args.out == STDIN else _AS_TEXT.get(out.suffix.lower())
+    if as_text is None:
+        raise SnifferError(f"end {out} with .pcapng, or with .hex for a hex trace")
+    if args.filter and not args.frames:
+        raise SnifferError("-Y needs --frames, since only frames can be filtered")
+    if args.out != STDIN:
+        if out.exists() and any(os.path.exists(file) and out.samefile(file) for file in trace.files()):
+            raise SnifferError(f"{out} is the file being read; choose another name")
+        writer.refuse_overwrite(out, args.force)
+    blocks = _frames(args, trace, as_text) if args.frames else _reads(trace, as_text)
+    # Nothing is made or overwritten until the input has shown that it holds something, or has ended well.
+    first = list(islice(filter(None, blocks), 2))
+    with nullcontext(sys.stdout.buffer) if args.out == STDIN else writer.create(out, args.force) as file:
+        file.writelines(with_progress(chain(first, blocks), trace.progress))
+
+
+def _reads(trace: Trace, as_text: bool) -> Iterator[bytes]:
+    encoder = HexTraceEncoder() if as_text else writer.PcapngEncoder()
+    return chain([encoder.start(())], (b"".join(map(encoder.encode, chunks)) for chunks in trace.batches(notify)))
+
+
+def _frames(args: Namespace, trace: Trace, as_text: bool) -> Iterator[bytes]:
+    from sniffer.analysis.wireshark import as_packets, comment, framed
+    from sniffer.cli.choices import choices_of
+
+    choices, encoder = choices_of(args), HexTraceEncoder()
+    batches = framed(trace, choices.pipeline(notify), choices.wanted, notify)
+    if not as_text:
+        return as_packets(batches)
+    commented = (
+        b"".join(f"# {comment(frame)}\n".encode() + encoder.encode(chunk) for chunk, frame in rows) for rows in batches
+    )
+    return chain([encoder.start(())], commented)
