@@ -5,7 +5,7 @@ from pathlib import Path
 
 from dissectors.kit import Frame
 from sniffer.analysis.rows import CSV_COLUMNS, FORMATS
-from sniffer.capture.hextrace import hex_trace_line
+from sniffer.capture.hextrace import HexTraceEncoder
 from sniffer.capture.model import Chunk, Line
 from sniffer.capture.writer import PcapngEncoder
 from sniffer.errors import SnifferError
@@ -40,9 +40,6 @@ def encode_rows(
         yield from (FORMATS[ROW_SUFFIXES[suffix]](frame).encode() for frame in frames)
         return
     chunks = (chunk for frame in frames for chunk in chunks_of(frame, lines, origin_ns))
-    if suffix == ".hex":
-        yield from (hex_trace_line(chunk).encode() for chunk in chunks)
-    else:
-        encoder = PcapngEncoder()
-        yield encoder.start(lines.values())
-        yield from map(encoder.encode, chunks)
+    encoder = HexTraceEncoder() if suffix == ".hex" else PcapngEncoder()
+    yield encoder.start(lines.values())
+    yield from map(encoder.encode, chunks)

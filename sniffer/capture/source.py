@@ -1,34 +1,28 @@
 """Opens any trace, by its content, as a stream of batches of chunks."""
 
 import os
+import select
 import stat
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from io import FileIO
 from itertools import chain
 from operator import itemgetter
 from pathlib import Path
 
-from sniffer.capture import pcap, pcapng
-from sniffer.capture.hextrace import looks_like_hex_trace, read_hex_trace
+from sniffer.capture.formats import read_any, tells_format
+from sniffer.capture.gunzip import Gunzip
 from sniffer.capture.model import Chunk, Line, LiveBatch
+from sniffer.capture.reading import GUESSED, Reading
 from sniffer.capture.rotation import part_number, rotated_files
-from sniffer.capture.textfile import first_lines, read_lines
 from sniffer.errors import Notify, SnifferError, reason
 
 BLOCK_SIZE = 1 << 16
 STDIN = "-"
 POLL_S, IDLE_POLL_S = 0.01, 0.1
 _LINE = itemgetter(0)
-_NOT_TRACES = {
-    b"\x1f\x8b\x08": "a gzip archive",
-    b"PK\x03\x04": "a zip archive",
-    b"%PDF-": "a PDF document",
-    b"\x89PNG\r\n": "a PNG image",
-    b"\xff\xd8\xff\xe0": "a JPEG image",
-    b"\x7fELF": "a program",
-}
 
 
 class Trace:
@@ -38,8 +32,10 @@ class Trace:
     has caught up.
     """
 
-    def __init__(self, *paths: str | Path, growing: Callable[[], bool] | None = None) -> None:
-        self.paths, self.growing = paths, growing
+    def __init__(
+        self, *paths: str | Path, growing: Callable[[], bool] | None = None, reading: Reading = GUESSED
+    ) -> None:
+        self.paths, self.growing, self.reading = paths, growing, reading
         self.name = "standard input" if paths[0] == STDIN else str(paths[0])
         self.block_size = BLOCK_SIZE
         self.lines: dict[str, Line] = {}
@@ -103,14 +99,24 @@ class Trace:
 
     def _open(self, path: str | Path, notify: Notify, cancelled: Callable[[], bool]) -> Iterator[list[Chunk]]:
         name = "standard input" if path == STDIN else str(path)
-        blocks, head = self._blocks(path, name, cancelled), b""
+        blocks, gunzip = self._blocks(path, name, cancelled), Gunzip(name, notify, cancelled)
+        suffix = Path(path).suffix.lower()
+        if suffix == ".gz":
+            blocks, suffix = gunzip.blocks(blocks), Path(Path(path).stem).suffix.lower()
+        elif suffix != ".bin" and self.reading.format != "raw":
+            blocks = gunzip.blocks(blocks)
+        bare = (self.reading.format or suffix) in ("raw", ".bin")
+        head, whole, since = b"", True, 0.0
         for block in blocks:
+            since = since if head else time.monotonic()
             head += block
-            if _tells_format(head):
+            if head and (bare or tells_format(head, time.monotonic() - since)):
+                whole = False
                 break
         if not head:
             raise SnifferError(f"{name} is empty")
-        return _reader(name, Path(path).suffix.lower(), head, chain([head], blocks), notify)
+        blocks = chain([head], blocks)
+        return read_any(name, suffix, head, whole, blocks, self.reading, notify, lambda: gunzip.cut or cancelled())
 
     def _blocks(self, path: str | Path, name: str, cancelled: Callable[[], bool]) -> Iterator[bytes]:
         """An empty block says that the end was reached for now."""
@@ -120,8 +126,11 @@ class Trace:
                 raise SnifferError(f"{name} is a device, not a file; to listen to a port, run `sniffer tap {name}`")
             with open(sys.stdin.fileno() if path == STDIN else path, "rb", buffering=0, closefd=path != STDIN) as file:
                 position, idle, ending = 0, 0, not self.growing
+                piped = not stat.S_ISREG(os.fstat(file.fileno()).st_mode)
                 while not cancelled():
-                    if block := file.read(self.block_size if position else BLOCK_SIZE):
+                    if piped and not _has_data(file):
+                        yield b""
+                    elif block := file.read(self.block_size if position else BLOCK_SIZE):
                         position, idle = position + len(block), 0
                         self._file, self._position = name, position
                         yield block
@@ -150,35 +159,6 @@ def with_ticks(batches: Iterable[list[Chunk]]) -> Iterator[list[Chunk]]:
         yield chunks if chunks or offset_ns is None else LiveBatch([], time.monotonic_ns() + offset_ns)
 
 
-def _tells_format(head: bytes) -> bool:
-    """A pipe may give a few bytes at a time. Text needs a whole line that is no comment."""
-    if len(head) < 8:
-        return False
-    lines = first_lines(head)
-    return lines is None or len(head) >= BLOCK_SIZE or any(line.partition("#")[0].strip() for line in lines[:-1])
-
-
-def _reader(name: str, suffix: str, head: bytes, blocks: Iterable[bytes], notify: Notify) -> Iterator[list[Chunk]]:
-    if suffix == ".bin":
-        return _bare(blocks)
-    if head.startswith(pcapng.MAGIC) and (first_lines(head) is None or suffix == ".pcapng"):
-        return pcapng.read_pcapng(name, blocks, notify)
-    if head[:4] in pcap.MAGICS:
-        return pcap.read_pcap(name, blocks, notify)
-    lines = first_lines(head)
-    if lines is not None and len(head) >= BLOCK_SIZE:
-        lines[-1] = lines[-1].rpartition(" ")[0] or lines[-1][:64]  # the block may end in the middle of a byte
-    if lines is not None and (suffix == ".hex" or looks_like_hex_trace(lines[:1000])):
-        return read_hex_trace(name, read_lines(name, head, blocks))
-    what = next((what for magic, what in _NOT_TRACES.items() if head.startswith(magic)), None)
-    if what or suffix in (".pcap", ".pcapng"):
-        raise SnifferError(
-            f"{name} is {what or 'neither pcap nor pcapng'}, so no serial trace; name it .bin to read its bare bytes"
-        )
-    notify(f"{name} is no capture file or hex trace; reading it as bare bytes")
-    return _bare(blocks)
-
-
-def _bare(blocks: Iterable[bytes]) -> Iterator[list[Chunk]]:
-    line = Line("bus")
-    return ([Chunk(line, None, block)] if block else [] for block in blocks)
+def _has_data(file: FileIO) -> bool:
+    """Whether a read would not block. Windows cannot tell that of a pipe, and there a pause goes unnoticed."""
+    return sys.platform == "win32" or bool(select.select([file], [], [], IDLE_POLL_S)[0])

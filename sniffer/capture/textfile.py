@@ -2,9 +2,11 @@
 
 import codecs
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
 
-from sniffer.errors import SnifferError
+from sniffer.errors import SnifferError, reason
 
 MAX_LINE = 16 << 20
 _BOMS = [
@@ -16,6 +18,10 @@ _BOMS = [
 ]
 _BREAK = re.compile(r"\r\n|\r|\n")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}[mK]")
+_UNDECODED = re.compile(r"[\udc80-\udcff]")
+_CHINESE = re.compile(rb"[\xa1-\xfe]{4}|\xa1\xf5")  # the second is the box that ends a line of SSCOM
+_INVISIBLE = re.compile(r"[\ufeff\u200b-\u200f\u2060]")  # from joined files and web pages
 
 
 def encoding_of(head: bytes) -> str:
@@ -29,25 +35,81 @@ def encoding_of(head: bytes) -> str:
     return "utf-8"
 
 
-def first_lines(head: bytes) -> list[str] | None:
-    """The lines that the start of a file holds, or None if it is not text."""
-    text = codecs.getincrementaldecoder(encoding_of(head))("replace").decode(head)
-    return None if _CONTROL.search(text) else _BREAK.split(text)
+def _start(head: bytes) -> str:
+    return _COLOUR.sub("", codecs.getincrementaldecoder(encoding_of(head))("replace").decode(head))
 
 
-def read_lines(name: str, head: bytes, blocks: Iterable[bytes]) -> Iterator[list[str]]:
-    """`blocks` are the whole file, and `head` is its start."""
-    decoder = codecs.getincrementaldecoder(encoding_of(head))("replace")
-    rest, after_cr = "", False
+def is_text(head: bytes) -> bool:
+    return not _CONTROL.search(_start(head).removesuffix("\x1b"))
+
+
+def first_lines(head: bytes) -> list[str]:
+    """The lines that the start of a file holds. The last is what follows the last line break."""
+    return [_clean(text) for text in _BREAK.split(_decoder(head).decode(head))]
+
+
+def _decoder(head: bytes) -> codecs.IncrementalDecoder:
+    """Bytes that are not UTF-8 are kept, since a code page shows only in the lines that use it."""
+    encoding = encoding_of(head)
+    return codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding.startswith("utf-8") else "replace")
+
+
+def _from_code_page(data: bytes) -> str:
+    """Western text has its accents one or two at a time, and Chinese has two high bytes for each character."""
+    if _CHINESE.search(data):
+        with suppress(UnicodeDecodeError):
+            return data.decode("gbk")
+    return data.decode("cp1252", "replace")
+
+
+def _clean(text: str) -> str:
+    if not text.isascii():
+        if _UNDECODED.search(text):
+            text = _from_code_page(text.encode(errors="surrogateescape"))
+        text = _INVISIBLE.sub("", text)
+    return _COLOUR.sub("", text).replace("\x1a", "")  # DOS marks the end of a file so
+
+
+def read_lines(
+    name: str, head: bytes, blocks: Iterable[bytes], cut: Callable[[], bool] = lambda: False
+) -> Iterator[list[str]]:
+    """`blocks` are the whole file, and `head` is its start. If it was `cut` short, its unfinished line is left out."""
+    decoder, after_cr = _decoder(head), False
+    rest: list[str] = []
+    size = number = 0
     for block in blocks:
-        text = decoder.decode(block).replace("\x1a", "")  # DOS marks the end of a file so
-        if not text:
+        if not block:
             yield []
+        if not (text := decoder.decode(block)):
             continue
-        lines = _BREAK.split(text.removeprefix("\n") if after_cr else text)
-        lines[0], after_cr = rest + lines[0], text.endswith("\r")
-        rest = lines.pop()
-        yield lines
-        if len(rest) > MAX_LINE:
-            raise SnifferError(f"{name} has a line of over {MAX_LINE >> 20} MiB; break it up, or name bare bytes .bin")
-    yield [rest + decoder.decode(b"", final=True)]
+        *lines, last = _BREAK.split(text.removeprefix("\n") if after_cr else text)
+        after_cr = text.endswith("\r")
+        if lines:
+            lines[0], rest, size, number = "".join([*rest, lines[0]]), [], 0, number + len(lines)
+            yield [_clean(line) for line in lines]
+        rest.append(last)
+        if (size := size + len(last)) > MAX_LINE:
+            way_out = "break it up, or read bare bytes with --input raw"
+            raise SnifferError(f"{name}, line {number + 1}: it is over {MAX_LINE >> 20} MiB long; {way_out}")
+    if not cut():
+        yield [_clean("".join(rest) + decoder.decode(b"", final=True))]
+
+
+def as_utf8(head: bytes, blocks: Iterable[bytes]) -> Iterable[bytes]:
+    """Text traffic as it was before an editor saved it as UTF-16, or with a byte-order mark."""
+    decoder = _decoder(head)
+    if encoding_of(head) == "utf-8":
+        return blocks
+    return (decoder.decode(block).encode(errors="surrogateescape") for block in blocks)
+
+
+def read_text(path: Path) -> str:
+    """A small file, whole."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_LINE + 1)
+    except OSError as error:
+        raise SnifferError(f"cannot read {path}: {reason(error)}") from None
+    if len(data) > MAX_LINE:
+        raise SnifferError(f"{path} is over {MAX_LINE >> 20} MiB; name a smaller text file")
+    return _clean(_decoder(data).decode(data, final=True))

@@ -2,20 +2,40 @@
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from sniffer.capture.reading import DATE_ORDERS, FORMATS, RADIXES, Reading
 
 if TYPE_CHECKING:
     from sniffer.capture.source import Trace
 
+_PREFIXES = {"k": 1e3, "m": 1e6, "g": 1e9}
+
+
+def _rate_hz(text: str) -> float:
+    number = text.lower().removesuffix("hz")
+    with suppress(ValueError):
+        rate = float(number[:-1]) * _PREFIXES[number[-1]] if number[-1:] in _PREFIXES else float(number)
+        if 1 <= rate <= 1e12:
+            return rate
+    raise ArgumentTypeError(f"{text!r} is no sample rate; write it like 96000, 500k or 1MHz")
+
 
 def add_input_flags(parser: ArgumentParser) -> None:
-    pass
+    add = parser.add_argument_group("reading other tools' logs").add_argument
+    add("--input", type=str.lower, choices=FORMATS, metavar="FORMAT", help=f"{', '.join(FORMATS)} (default: guessed)")
+    add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 01/02/2025")
+    add("--radix", choices=RADIXES, help="how a logic analyzer's export shows a byte")
+    add("--sample-rate", type=_rate_hz, metavar="HZ", help="turns sigrok-cli's sample numbers into times")
+    add("--logged-at", choices=("host", "device"), help="the side that sent what the log marks as TX or >")
 
 
 def trace_of(args: Namespace, *paths: str | Path, growing: Callable[[], bool] | None = None) -> Trace:
     from sniffer.capture.source import Trace
 
-    return Trace(*paths, growing=growing)
+    flags = map(vars(args).get, ("input", "date_order", "radix", "sample_rate", "logged_at"))
+    return Trace(*paths, growing=growing, reading=Reading(*flags))

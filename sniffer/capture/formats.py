@@ -1,0 +1,96 @@
+"""Chooses the reader for a source, by its first bytes unless the user has named the format."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from sniffer.capture import pcap, pcapng
+from sniffer.capture.hextrace import read_hex_trace
+from sniffer.capture.logs.guess import guess, is_plain_hex_trace
+from sniffer.capture.logs.layouts import LAYOUTS
+from sniffer.capture.logs.reader import read_log
+from sniffer.capture.model import Chunk, Line
+from sniffer.capture.reading import Reading
+from sniffer.capture.textfile import as_utf8, first_lines, is_text, read_lines
+from sniffer.errors import Notify, SnifferError
+
+HEAD_SIZE = 1 << 16
+SETTLE_S, PATIENCE_S = 0.1, 2.0
+"""How long a source that is still being written gets to show more: if its format seems clear, and if not."""
+_NOT_TRACES = {
+    b"\x1f\x8b\x08": "a gzip archive within another",
+    b"PK\x03\x04": "a zip archive",
+    b"%PDF-": "a PDF document",
+    b"\x89PNG\r\n": "a PNG image",
+    b"\xff\xd8\xff\xe0": "a JPEG image",
+    b"\x7fELF": "a program",
+}
+
+
+def tells_format(head: bytes, waited_s: float) -> bool:
+    """A pipe may give a few bytes at a time, and a log may begin with a title."""
+    if len(head) >= HEAD_SIZE or (len(head) >= 8 and not is_text(head)):
+        return True
+    if waited_s < SETTLE_S or not is_text(head):
+        return False
+    *whole, last = first_lines(head)
+    if not any(text.partition("#")[0].strip() for text in whole):
+        return guess([last]) == "raw"  # some protocols have no line ends
+    return waited_s > PATIENCE_S or guess(whole) is not None
+
+
+def _sample(head: bytes, whole: bool) -> list[str]:
+    """The first lines. The last may end in the middle of a byte, unless `head` is the `whole` source."""
+    lines = first_lines(head)
+    if not whole:
+        last = lines.pop()
+        if not any(text.partition("#")[0].strip() for text in lines):
+            end = max(map(last.rfind, " ,:-\\"))
+            lines.append(last[:end] if end > 8 else last[:64])
+    return lines
+
+
+def read_any(
+    name: str,
+    suffix: str,
+    head: bytes,
+    whole: bool,
+    blocks: Iterable[bytes],
+    reading: Reading,
+    notify: Notify,
+    cut: Callable[[], bool],
+) -> Iterator[list[Chunk]]:
+    """`blocks` are all of the source, and `head` is its start. At the end, `cut` says whether it came too soon."""
+    named = reading.format or ("raw" if suffix == ".bin" else None)
+    if named == "raw":
+        return _bare(blocks)
+    if head.startswith(pcapng.MAGIC) and (named == "pcapng" or suffix == ".pcapng" or not is_text(head)):
+        found: str | None = "pcapng"
+    else:
+        found = "pcap" if head[:4] in pcap.MAGICS else None
+    if named and named != found and (found or named in ("pcap", "pcapng")):
+        raise SnifferError(f"{name} is not in the format {named}; leave out --input to have its format found")
+    if found:
+        return (pcap.read_pcap if found == "pcap" else pcapng.read_pcapng)(name, blocks, notify)
+    sample = _sample(head, whole) if named or is_text(head) else []
+    found = named or guess(sample)
+    if not named and suffix == ".hex" and sample and found not in LAYOUTS:
+        named = found = "hex"
+    if found in LAYOUTS:
+        if not named:
+            notify(f"reading {name} as {LAYOUTS[found].title} (--input {found})")
+        return read_log(name, LAYOUTS[found], sample, read_lines(name, head, blocks, cut), reading, notify)
+    if found == "hex":
+        if not named and not is_plain_hex_trace(sample):
+            notify(f"reading {name} as hex text (--input hex)")
+        return read_hex_trace(name, read_lines(name, head, blocks, cut), notify, guessed=not named)
+    what = next((what for magic, what in _NOT_TRACES.items() if head.startswith(magic)), None)
+    if what or suffix in (".pcap", ".pcapng"):
+        raise SnifferError(
+            f"{name} is {what or 'neither pcap nor pcapng'}, so no serial trace; name it .bin to read its bare bytes"
+        )
+    notify(f"{name} is no capture file, hex trace or known log; reading it as bare bytes (--input raw)")
+    return _bare(as_utf8(head, blocks) if found else blocks)
+
+
+def _bare(blocks: Iterable[bytes]) -> Iterator[list[Chunk]]:
+    line = Line("bus")
+    return ([Chunk(line, None, block)] if block else [] for block in blocks)

@@ -1,0 +1,260 @@
+"""The table: for each tool, the kinds of line that it writes. The first rule that matches a whole line applies.
+
+A pattern's named groups say what the line holds: `date`, `clock`, `seconds` or `sample`; `sent` or `received`; `name`
+of a line or `port`; `length` or `offset`; `data` or one `value`; `fault`. Every repeat is bounded or possessive, or
+stands last, so that matching takes linear time.
+"""
+
+import re
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
+
+from sniffer.capture.spelling import any_hex, grouped_row, row, separate_hex, swapped_words
+
+
+class Role(Enum):
+    READ = auto()  # starts a read, and is a sign of the layout
+    MORE = auto()  # more bytes of that read
+    SIGN = auto()  # no bytes, but only this tool writes it
+    FRAME = auto()  # no bytes: a rule between reads, or bytes that another line has too
+    OTHER = auto()  # ends the read, and is counted as skipped
+    FAULT = auto()  # the byte before is damaged
+    STAR = auto()  # the row before, repeated up to the next offset
+    AGAIN = auto()  # the line before, once more
+    BUFFER = auto()  # all that was received and not yet used
+    USED = auto()  # that buffer was emptied
+    TRIMMED = auto()  # that buffer lost its start
+    COLUMNS = auto()  # the head of a table
+    NOT_HEX = auto()  # the tool was set to log something else
+
+
+class Rule(NamedTuple):
+    role: Role
+    pattern: re.Pattern[str]
+
+
+class Layout(NamedTuple):
+    title: str
+    rules: list[Rule]
+    spelling: Callable[[str], bytes] = separate_hex
+    sides: tuple[str, str] = ("host", "device")
+    """The lines for `sent` and `received`."""
+    at_device: str = ""
+    """A pattern that is found only in a log made at the device."""
+    radixes: tuple[str, ...] = ()
+    """In which a `value` may be."""
+    holds_back: bool = False
+    """Whether a line can change what the one before said."""
+    padded_microseconds: bool = False
+    advice: str = "set the tool to log in hex"
+
+
+_PARTS = {
+    "STAMP": r"(?:DATE[ T,_]{1,3})?CLOCK",
+    "DATE": r"(?P<date>\d{1,4}[-./] ?\d\d?[-./] ?\d{1,4}\.?)",
+    "CLOCK": r"(?P<clock>\d\d?:\d\d:\d\d(?:[.,:]\d{1,12})?(?: ?[ap]m)?)(?:z|[-+]\d\d:?\d\d)?",
+    "DATA": r"(?P<data>.*)",
+    "PAIR": r"HEX{2}(?!\S)",
+    "HEX": r"[0-9a-f]",
+    "~": r"\s*+",
+}
+
+
+def _rule(role: Role, pattern: str) -> Rule:
+    for name, part in _PARTS.items():
+        pattern = pattern.replace(name, part)
+    return Rule(role, re.compile(pattern, re.ASCII | re.IGNORECASE))
+
+
+_BYTES = _rule(Role.MORE, r"(?=PAIR)DATA")
+_STAR = _rule(Role.STAR, r"\*")
+_END_OFFSET = _rule(Role.MORE, r"(?P<offset>HEX{4,16}):?")
+_LOGGED = r"(?:\[?STAMP)?(?:.{0,200}?[\s:\]])??"
+_0X = r"~(?P<data>(?:0xHEX{1,2}+(?:\s++|$))++)(?:(?:extra data|old_data|addr)\b.*)?"
+_UART = r"(?:(?P<sample>\d{1,18})-\d{1,18}\s++)?(?P<name>uart(?:-\d{1,3})?):~"
+_WORDS = r"(?P<data>(?:\s++HEX{4}){1,32})"
+
+LAYOUTS = {
+    "docklight": Layout(
+        "a Docklight log",
+        [
+            _rule(Role.READ, r"STAMP~\[(?:(?P<sent>TX)|(?P<received>RX)|(?P<name>[^\]]{1,40}))\]~-(?!\S)~DATA"),
+            _rule(Role.NOT_HEX, r"Docklight Log File \((?:ASCII|Dec|Bin).*"),
+            _rule(Role.SIGN, r"Docklight Log File.*"),
+        ],
+    ),
+    "saleae": Layout(
+        "a Saleae export",
+        [
+            _rule(Role.COLUMNS, r"(?=.{0,200}(?:time ?\[s\]|start_time))(?=.{0,200}\b(?:value|data)\b).{1,300}"),
+            _rule(Role.READ, r"(?P<seconds>-?\d{1,9}\.\d{1,18}),(?P<value>[^,]{1,20}),(?:error)?,(?:error)?"),
+        ],
+        radixes=("dec", "ascii"),
+    ),
+    "sigrok": Layout(
+        "sigrok-cli output",
+        [
+            _rule(Role.FAULT, _UART + r"(?P<fault>parity|frame|break) (?:error|condition)"),
+            _rule(Role.SIGN, _UART + r"(?:start|stop|parity) bit"),
+            _rule(Role.READ, _UART + r"(?P<value>\S{0,10})"),
+        ],
+        radixes=("hex", "dec", "ascii"),
+        holds_back=True,
+    ),
+    "socat": Layout(
+        "a socat log",
+        [
+            _rule(Role.READ, r"(?:(?P<sent>>)|(?P<received><))~STAMP\s++length=(?P<length>\d{1,9})\b.*"),
+            _rule(Role.FRAME, r"--"),
+            _BYTES,
+        ],
+        row,
+        sides=("left", "right"),  # either of its two addresses may be the host
+        padded_microseconds=True,
+        advice="run socat with -x",
+    ),
+    "jpnevulator": Layout(
+        "a jpnevulator log",
+        [
+            _rule(Role.READ, r"DATE\s++CLOCK:(?:\s++(?!PAIR\s)(?P<name>\S{1,80}))?"),
+            _rule(Role.READ, r"(?P<name>/dev/\S{1,80})"),
+            _rule(Role.MORE, r"(?:HEX{8}\s++)?(?=PAIR)DATA"),
+        ],
+        row,
+    ),
+    "eltima": Layout(
+        "a Serial Port Monitor log",
+        [
+            _rule(
+                Role.READ,
+                r"(?:\d{1,9}\s++)?\[STAMP\][\s-]*+(?:(?P<sent>Written)|(?P<received>Read)) data"
+                r"~(?:\((?P<port>[^)]{1,40})\))?",
+            ),
+            _rule(Role.OTHER, r"\[STAMP\].*"),
+            _BYTES,
+        ],
+        row,
+    ),
+    "sscom": Layout(
+        "an SSCOM log",
+        [
+            _rule(Role.READ, r"(?:\[STAMP\])?~(?:(?P<sent>[发發]|OUT)→◇|(?P<received>收|IN)←◆)~(?P<data>[^□]*+)□?"),
+            _rule(Role.MORE, r"(?=PAIR)(?P<data>[^□]*+)□?"),
+            _rule(Role.FRAME, "□"),
+        ],
+    ),
+    "uartassist": Layout(
+        "a UartAssist log",
+        [
+            _rule(
+                Role.READ,
+                r"\[STAMP\]~#~(?:(?P<sent>SEND)|(?P<received>RECV)) hex(?:/(?P<length>\d{1,9}))?[^<>]*+[<>]*+~DATA",
+            ),
+            _rule(Role.OTHER, r"\[STAMP\]~#.*"),
+            _BYTES,
+        ],
+    ),
+    "modbus-poll": Layout(
+        "a Modbus Poll log",
+        [
+            _rule(Role.READ, r"(?:STAMP[\s-]++)?(?:(?P<sent>Tx)|(?P<received>Rx)):~\d{3,9}-DATA"),
+            _rule(Role.READ, r"\d{3,9}-(?:STAMP[\s-]++)?(?:(?P<sent>Tx)|(?P<received>Rx)):DATA"),
+        ],
+        at_device=r"^Rx:0+-",
+    ),
+    "libmodbus": Layout(
+        "a libmodbus log",
+        [
+            _rule(Role.READ, r"(?P<data>(?P<sent>\[HEX{2}\])(?:\[HEX{2}\])++)"),
+            # After a time-out, the message follows the last byte with no line break.
+            _rule(Role.READ, r"(?P<data>(?P<received><HEX{2}>)(?:<HEX{2}>)*+)(?:ERROR.*)?"),
+            _rule(Role.SIGN, r"Waiting for an? (?:confirmation|indication)\.*+"),
+        ],
+        at_device=r"^Waiting for an? indication",
+    ),
+    "pymodbus": Layout(
+        "a pymodbus log",
+        [
+            _rule(Role.READ, _LOGGED + r"(?P<received>Cleanup recv buffer before send):" + _0X),
+            _rule(Role.READ, _LOGGED + r"(?:(?P<sent>send)|(?P<received>recv)):" + _0X),
+            _rule(Role.BUFFER, _LOGGED + r"(?P<received>Processing):" + _0X),
+            _rule(Role.USED, _LOGGED + r"decoded PDU .*"),
+            _rule(Role.TRIMMED, _LOGGED + r"request ask for .*"),
+            _rule(Role.AGAIN, _LOGGED + r"(?:Repeating\.{4}|None)"),
+            _rule(Role.SIGN, r"STAMP\s++(?:DEBUG|INFO)\s++(?:base|transport|rtu|logging):\d.*"),
+        ],
+        at_device=r"Server listening|Awaiting connections|decoded PDU .{0,60}Request\(",
+    ),
+    "esphome": Layout(
+        "an ESPHome log",
+        [
+            _rule(Role.READ, r"(?:\[?STAMP\]?)?~\[\w\]\[uart_debug:\d++\]:~(?:(?P<sent>>>>)|(?P<received><<<))~DATA"),
+            _rule(Role.SIGN, r"(?:\[?STAMP\]?)?~\[[CDEIVW]{1,2}\]\[[\w.]{1,40}:\d++\]:.*"),
+        ],
+    ),
+    "tio": Layout(
+        "hex with times of day",
+        [
+            _rule(Role.READ, r"\[STAMP\]~(?=PAIR)DATA"),
+            _rule(Role.READ, r"STAMP:?\s++(?:->\s++)?(?=PAIR)DATA"),
+            _rule(Role.OTHER, r"\[STAMP\].*"),
+            _BYTES,
+        ],
+    ),
+    "tx-rx": Layout(
+        "hex marked TX and RX",
+        [
+            _rule(
+                Role.READ,
+                r"(?:\[?STAMP\]?)?~\[?(?:(?P<sent>TX|sent|send|发送)|(?P<received>RX|received|recv|接收))"
+                r"[\s\]:\uff1a<>-]++(?=.{0,40}\d|PAIR)DATA",
+            ),
+            _BYTES,
+        ],
+        any_hex,
+    ),
+    "xxd": Layout(
+        "an xxd dump",
+        [_rule(Role.READ, r"(?P<offset>HEX{4,16}):\s++(?=HEX{2})DATA"), _STAR],
+        grouped_row,
+        advice="run xxd with no option",
+    ),
+    "hexdump": Layout(
+        "a hex dump",
+        [
+            # Typed hex may begin with a longer group too, so only a clear offset is a sign.
+            _rule(
+                Role.READ,
+                r"(?=0{4,16}\s|HEX{7}\s|HEX++\s\s|HEX{3,15}0(?: PAIR){8})(?P<offset>HEX{4,16})\s++(?=PAIR)DATA",
+            ),
+            _rule(Role.MORE, r"(?P<offset>HEX{4,16})\s++(?=PAIR)DATA"),
+            _END_OFFSET,
+            _STAR,
+        ],
+        row,
+    ),
+    "hexdump-words": Layout(
+        "plain hexdump output, whose pairs of bytes are swapped",
+        [
+            _rule(Role.READ, r"(?P<offset>HEX{7}|0{6,8})" + _WORDS),
+            _rule(Role.MORE, r"(?P<offset>HEX{6,16})" + _WORDS),
+            _END_OFFSET,
+            _STAR,
+        ],
+        swapped_words,
+        holds_back=True,
+    ),
+    "hex-ascii": Layout("hex with an ASCII column", [_rule(Role.READ, r"(?=PAIR)DATA")], row),
+}
+
+Fields = dict[str, str | None]
+
+
+def match(layout: Layout, text: str) -> tuple[Role, Fields] | None:
+    if not text.isascii():  # mail and web pages have spaces of their own
+        text = text.replace("\xa0", " ").replace("\u3000", " ")
+    for role, pattern in layout.rules:
+        if found := pattern.fullmatch(text):
+            return role, found.groupdict()
+    return None
