@@ -1,7 +1,11 @@
 import sys
 
 
-class OptionError(ValueError):
+class SnifferError(Exception):
+    """Unusable input or a wrong request. The message names the cause and the way out."""
+
+
+class OptionError(SnifferError):
     """The user named a protocol, option or value that does not exist."""
 
 

@@ -179,6 +179,9 @@ class Hmi(Protocol):
     def envelope(self, content: bytes) -> Envelope:
         return REQUEST if content.startswith(FROM_HOST) else RESPONSE, None, content[2]
 
+    def sender(self, frame: Frame) -> str | None:
+        return "host" if frame.kind == CONTROL else super().sender(frame)
+
     def forms(self, frame: Frame, command: Command) -> Forms:
         if frame.kind in (EVENT, CONTROL):
             return (Indication,) if frame.kind == EVENT else (IndicationAck,)

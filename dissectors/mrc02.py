@@ -387,6 +387,7 @@ class Mrc02(Protocol):
     baud = 38400
     framing = FRAMING
     pairing = Mrc02Pairing
+    sequence_field = "sequence"
     commands = [
         Command(0x01, "Get device information", (Request, OtherRequest), (Info, InfoFailed)),
         Command(0x03, "Set scanning", Scan, Done),

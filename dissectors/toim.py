@@ -402,6 +402,9 @@ class Toim(Protocol):
             return (*command.responses, Response)
         return super().forms(frame, command)
 
+    def sender(self, frame: Frame) -> str | None:
+        return {ACK: "device", NAK: "device", ENQ: "host", EOT: "host"}.get(frame.wire) or super().sender(frame)
+
     def explain_literal(self, frame: Frame, reading: Reading) -> str:
         request = reading.request
         subject = request.name if request else "Command"

@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 
+from dissectors.errors import SnifferError as SnifferError
+
 Notify = Callable[[str], None]
 """Takes a line that the user should see: a choice that was made for them, or a warning."""
-
-
-class SnifferError(Exception):
-    """Unusable input or a wrong request. The message names the cause and the way out."""
 
 
 def reason(error: OSError) -> str:

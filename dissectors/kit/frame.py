@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from dissectors.text import printable
 
 if TYPE_CHECKING:
-    from dissectors.kit.message import Reading
+    from dissectors.kit.message import Message, Reading
     from dissectors.kit.protocol import Protocol
 
 REQUEST = "request"
@@ -59,6 +59,7 @@ class Frame:
         "latency",
         "line",
         "n",
+        "sameness",
         "time",
         "waiting",
         "wire",
@@ -84,6 +85,8 @@ class Frame:
         """True of a request that may yet be answered, so that its `no_response` is not final."""
         self.findings: tuple[Problem, ...] = ()
         """The problems that the scan found."""
+        self.sameness: tuple[int, bool] | None = None
+        """Once known: the number of the last row of its kind (0 for none), and whether it says the same."""
         self._reading: Reading | None = None
 
     def flag(self, code: str, message: str, severity: str | None = None) -> None:
@@ -133,6 +136,11 @@ class Frame:
     @property
     def problems(self) -> tuple[Problem, ...]:
         return self.findings + self.reading.problems
+
+    @property
+    def packet(self) -> Message | None:
+        """The scapy layer, or None for a row that fits no layout. `bytes()` of it is a valid frame, changed or not."""
+        return self.dissector.packet(self)
 
     def record(self) -> dict[str, Any]:
         """The frame record, ready for JSON."""

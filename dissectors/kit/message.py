@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from scapy.packet import Packet
 
-from dissectors.kit.fields import Node, Value
+from dissectors.kit.fields import Count, Node, Positions, Value
 from dissectors.kit.frame import Frame, Problem, problem
 from dissectors.kit.framing import Framing
 from dissectors.kit.reader import Reader, Values
@@ -14,12 +14,14 @@ from dissectors.kit.reader import Reader, Values
 class Reading:
     """What a frame says. `Message.explain` may change its values and flag problems."""
 
-    __slots__ = ("frame", "message", "name", "notes", "problems", "summary", "values")
+    __slots__ = ("fits", "frame", "message", "name", "notes", "problems", "summary", "values")
 
     def __init__(self, frame: Frame, name: str) -> None:
         self.frame: Frame | None = frame
         self.name = self.summary = name
         self.message: type[Message] | None = None
+        self.fits = False
+        """Whether the frame has the layout of `message` exactly."""
         self.values: Values = {}
         self.notes: tuple[Node, ...] = ()
         """Lines of the tree for values that were added."""
@@ -105,6 +107,38 @@ class Message(Packet):
     def post_dissect(self, s: bytes) -> bytes:
         self.raw_packet_cache = None  # it holds only the content, and would be built in place of the frame
         return s
+
+    def self_build(self) -> bytes:
+        """In a dissected message, what was not changed keeps its very bytes: reserved bits, padding, digits."""
+        if not self.original or not all(isinstance(field, Value) for field in self.fields_desc):
+            return super().self_build()
+        content, built = self.framing.content(self.original), b""
+        sent = {node.name: node for node in self.reader.nodes(content)}
+        changed = {
+            name
+            for name in self.reader.fields
+            if self.getfieldval(name) != (sent[name].value if name in sent else None)
+        }
+        if not changed:
+            return content
+        for name, field in self.reader.fields.items():
+            old = content[sent[name].start : sent[name].end] if name in sent else b""
+            if isinstance(field, Count) and name not in changed:
+                built = field.addfield(self, built, None if field.of in changed else sent[name].value)
+            elif name in sent and name not in changed and not field.overlap(self, old):
+                built += old
+            else:
+                built += field.addfield(self, b"", self.getfieldval(name)).ljust(
+                    len(old) * isinstance(field, Positions), b"\0"
+                )
+        return built
+
+    def do_build(self) -> bytes:
+        if not self.original:
+            return super().do_build()
+        content = self.self_build()
+        same = content == self.framing.content(self.original) and self.framing.verify(self.original)
+        return self.original if same else self.framing.wrap(content)
 
     def post_build(self, pkt: bytes, pay: bytes) -> bytes:
         return self.framing.wrap(pkt + pay)

@@ -4,12 +4,12 @@ The class is the declaration. An instance is one run over one capture, with its 
 """
 
 import copy
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 from dissectors.errors import OptionError, describe_failure
 from dissectors.kit.fields import Bytes, Mismatch, Value
-from dissectors.kit.frame import JUNK, REQUEST, RESPONSE, UNKNOWN, Frame
+from dissectors.kit.frame import EVENT, JUNK, REQUEST, RESPONSE, UNKNOWN, Frame
 from dissectors.kit.framing import Framing
 from dissectors.kit.message import Message, Reading
 from dissectors.kit.options import Option, seconds
@@ -59,6 +59,8 @@ class Protocol:
     """Layouts that only `forms` chooses, such as that of an error, so that their fields are known too."""
     pairing: ClassVar[type[Pairing]] = Pairing
     options: ClassVar[Sequence[Option]] = ()
+    sequence_field: ClassVar[str | None] = None
+    """The field that only numbers the exchanges. Comparisons leave it out, and a replayed device renews it."""
     timeout_s: float = 1.0
     """How long a response may take, where its command does not say."""
 
@@ -81,6 +83,7 @@ class Protocol:
         self.timeout_s = self.settings.get("timeout", self.timeout_s)
         self.by_code: dict[int | str | None, Command] = {command.code: command for command in self.commands}
         self.shortest_timeout_s = min([self.timeout_s, *(c.timeout_s for c in self.commands if c.timeout_s)])
+        self._bound: dict[type[Message], type[Message]] = {}
         self.variants = None
         if isinstance(declared := self.framing.checksum, Variants):
             pinned = self.settings[declared.option]
@@ -119,6 +122,15 @@ class Protocol:
         """The last word on every message that fits its layout."""
         return summary
 
+    def sender(self, frame: Frame) -> str | None:
+        """`host` or `device`, where that is known."""
+        return {REQUEST: "host", RESPONSE: "device", EVENT: "device"}.get(frame.kind)
+
+    def topic(self, frame: Frame) -> Hashable:
+        """Frames of one topic say the same thing at different times, so that a difference between them is a change."""
+        asked = frame.asked and self.identity(frame.asked)
+        return frame.line, frame.kind, frame.address, frame.command, len(frame.wire), asked
+
     def extra_fields(self) -> Iterable[Value]:
         """The fields that only the options of this run bring."""
         return ()
@@ -136,6 +148,25 @@ class Protocol:
         return name, f"{plural(len(frame.wire), 'byte')}: {preview(frame.wire)}"
 
     # Reading
+
+    def identity(self, frame: Frame) -> bytes:
+        """A frame's content, less its sequence number."""
+        content = frame.wire if frame.kind == JUNK else frame.content
+        if self.sequence_field and (message := frame.reading.message):
+            for node in message.reader.nodes(content):
+                if node.name == self.sequence_field:
+                    return content[: node.start] + content[node.end :]
+        return content
+
+    def packet(self, frame: Frame) -> Message | None:
+        message = frame.reading.message
+        if message is None or not frame.reading.fits:
+            return None
+        if getattr(message, "framing", None) is not self.framing:  # it must build with this run's checksum
+            if message not in self._bound:
+                self._bound[message] = type(message)(message.__name__, (message,), {"framing": self.framing})  # type: ignore[misc]
+            message = self._bound[message]
+        return message(frame.wire)
 
     def read(self, frame: Frame) -> Reading:
         """Decode a frame. It needs only the frame and its request, and never raises."""
@@ -187,6 +218,7 @@ class Protocol:
         if misfit:
             reading.flag("malformed", misfit)
             return f"{reading.name}: does not fit its layout: {preview(frame.wire)}"
+        reading.fits = True
         if message.repeats:
             reading.expect_repeated(message.repeats)
         return self.explain(frame, reading, message.explain(reading))

@@ -1,6 +1,6 @@
 """Who asked what, on a bus where many responses look just like their requests."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 from dissectors.kit import (
     REQUEST,
@@ -96,6 +96,9 @@ class ModbusRtu(Protocol):
 
     def command_text(self, code: int | str) -> str:
         return str(code)
+
+    def topic(self, frame: Frame) -> Hashable:
+        return super().topic(frame), frame.kind == REQUEST and frame.content[2:4]  # and the address
 
     def for_wireshark(self, frame: Frame) -> tuple[str, bytes]:
         return "mbrtu", frame.wire

@@ -118,6 +118,8 @@ def _header(cells: list[str]) -> list[str | None] | None:
 
 def _rows(text: str) -> tuple[str, Iterator[tuple[int, dict[str, str]]]]:
     """The delimiter, and each row below the header with its line number."""
+    if text.startswith("PK\x03\x04") or "\0" in text:
+        raise ValueError("it is a workbook or another binary file; save the sheet as CSV")
     tables = {}
     for delimiter in ",;\t|":
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)

@@ -11,9 +11,8 @@ from dissectors.kit.options import FileName
 from sniffer.analysis import plugins
 from sniffer.analysis.filter import Filter, compile_filter
 from sniffer.analysis.pipeline import Pipeline
-from sniffer.errors import Notify, SnifferError, reason
-
-MAX_OPTION_FILE = 16 << 20
+from sniffer.capture.textfile import read_text
+from sniffer.errors import Notify
 
 
 @dataclass
@@ -58,14 +57,3 @@ def parse_settings(texts: Iterable[str], protocol: str | None, folder: Path = Pa
     for name in settings:
         registry.create(name, settings)
     return settings
-
-
-def read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_OPTION_FILE + 1)
-    except OSError as error:
-        raise SnifferError(f"cannot read {path}: {reason(error)}") from None
-    if len(data) > MAX_OPTION_FILE or data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise SnifferError(f"{path} is a workbook, or over {MAX_OPTION_FILE >> 20} MiB; save the sheet as CSV")
-    return data.decode("utf-8-sig", "replace")

@@ -1,4 +1,4 @@
-"""Every row of a capture in about 70 bytes and its own, from which a frame is made again when it is shown.
+"""Every row of a capture in about 90 bytes and its own, from which a frame is made again when it is shown.
 
 One thread adds while others read, with no lock: a row is whole before `last` counts it, and an index never drops
 rows. `trimmed` makes a new one.
@@ -21,8 +21,8 @@ DAMAGE = "damage"
 """The lane of junk and bad checksums, whose addresses cannot be trusted."""
 LaneKey = int | str | None
 
-_ROW = struct.Struct("<dddQIIQQI")
-"""Time, end time, latency, offset and size of the bytes, envelope, request, offset and size of the findings."""
+_ROW = struct.Struct("<dddQIIQQIQ?")
+"""Time, end time, latency, place and size of the bytes, envelope, request, place and size of the findings, sameness."""
 
 
 def numbers() -> "array[int]":
@@ -109,18 +109,25 @@ class Index:
             self._store += notes
         times = (math.nan if time is None else time for time in (frame.time, frame.end_time, frame.latency))
         return _ROW.pack(
-            *times, offset, len(frame.wire), envelope_id, frame.asked.n if frame.asked else 0, notes_at, len(notes)
+            *times,
+            offset,
+            len(frame.wire),
+            envelope_id,
+            frame.asked.n if frame.asked else 0,
+            notes_at,
+            len(notes),
+            *(frame.sameness or (0, False)),
         )
 
     def frame(self, n: int) -> Frame:
-        *times, offset, size, envelope_id, asked, notes_at, notes_size = _ROW.unpack_from(
+        *times, offset, size, envelope_id, asked, notes_at, notes_size, earlier, same = _ROW.unpack_from(
             self._rows, (n - self._base) * _ROW.size
         )
         time, end_time, latency = (None if math.isnan(value) else value for value in times)
         dissector, line, *envelope = self._envelopes[envelope_id]
         frame = Frame(dissector, n, line, time, end_time, self._stored(offset, size))
         frame.kind, frame.check, frame.address, frame.command = envelope
-        frame.latency = latency
+        frame.latency, frame.sameness = latency, (earlier, same)
         if self._base <= asked <= self.last:
             frame.asked = self.frame(asked)
         if notes_size:

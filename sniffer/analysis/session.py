@@ -12,6 +12,7 @@ from dissectors.kit import Frame
 from sniffer.analysis.filter import Filter
 from sniffer.analysis.index import Index, mark, numbers
 from sniffer.analysis.pipeline import Pipeline
+from sniffer.analysis.repeats import Repeats
 from sniffer.analysis.statistics import Statistics
 from sniffer.capture.model import Chunk
 from sniffer.capture.source import Trace
@@ -73,11 +74,12 @@ class Session:
             job.cancel()
 
     def _fill(self, job: Job) -> None:
+        repeats = Repeats()
         for frames in self.pipeline.run(self._batches):
             for frame in frames:
                 if not frame.n % SLICE_ROWS and not job.going():
                     return
-                self.index.add(frame)
+                self.index.add(repeats.see(frame))
                 self.bytes += len(frame.wire)
                 if frame.waiting:
                     self._open.append((frame, frame.findings))

@@ -1,5 +1,6 @@
 """What every source gives, live or stored."""
 
+import re
 from typing import NamedTuple
 
 SIDES = ("host", "device")
@@ -12,6 +13,11 @@ class Line(NamedTuple):
     baud: int | None = None
     description: str = ""
     """The port and its settings, such as `/dev/ttyUSB0 9600 8N1`."""
+
+    @property
+    def char_format(self) -> str | None:
+        found = re.search(r"\b[5-8][NEOMS](1\.5|1|2)$", self.description)
+        return found[0] if found else None
 
     @property
     def side(self) -> str | None:

@@ -1,6 +1,10 @@
 """What the user can say about how a trace is to be read. It imports nothing heavy, as `--help` needs it."""
 
+import re
 from typing import NamedTuple
+
+from dissectors.text import suggest
+from sniffer.errors import SnifferError
 
 LOGS = (
     "docklight",
@@ -39,3 +43,28 @@ class Reading(NamedTuple):
 
 
 GUESSED = Reading()
+
+_FLAGS = {
+    "input": FORMATS,
+    "date-order": DATE_ORDERS,
+    "radix": RADIXES,
+    "sample-rate": (),
+    "logged-at": ("host", "device"),
+}
+"""The flag for each field of a Reading, and its choices."""
+
+
+def reading_texts(reading: Reading) -> list[str]:
+    return [f"{flag}={value}" for flag, value in zip(_FLAGS, reading, strict=True) if value]
+
+
+def parse_reading(texts: list[str]) -> Reading:
+    """From `FLAG=VALUE`, as an expected file keeps them."""
+    values = dict(text.partition("=")[::2] for text in texts)
+    for flag, value in values.items():
+        if flag not in _FLAGS:
+            raise SnifferError(f"{flag!r} is no way of reading; {suggest(flag, _FLAGS)}")
+        if not (value in _FLAGS[flag] if _FLAGS[flag] else re.fullmatch(r"[1-9][0-9]{0,12}(\.[0-9]+)?", value)):
+            raise SnifferError(f"{flag} cannot be {value!r}" + f"; {suggest(value, _FLAGS[flag])}" * bool(_FLAGS[flag]))
+    form, order, radix, rate, side = map(values.get, _FLAGS)
+    return Reading(form, order, radix, float(rate) if rate else None, side)

@@ -109,26 +109,36 @@ def _filtering(parser: Parser) -> None:
     parser.add_argument("-Y", "--filter", help="only the rows that match, such as 'address == 3 && latency > 50ms'")
 
 
+def _reading(parser: Parser) -> None:
+    add_input_flags(parser)
+    _decoding(parser)
+    _filtering(parser)
+
+
+def _ignoring(parser: Parser) -> None:
+    parser.add_argument(
+        "--ignore", action="append", default=[], metavar="FIELD", help="leave a field out, such as a clock"
+    )
+
+
 def _trace(parser: Parser, follow: bool = False) -> None:
     parser.add_argument(
         "files", nargs="+", metavar="FILE", help="a trace, or the files of one in order; - is standard input"
     )
-    add_input_flags(parser)
     if follow:
         parser.add_argument("--follow", action="store_true", help="keep reading as the file grows")
-    _decoding(parser)
-    _filtering(parser)
+    _reading(parser)
 
 
 def _rows(parser: Parser) -> None:
     parser.add_argument("--format", type=row_format, choices=ROW_FORMATS, help="how rows are printed (default: text)")
 
 
-def _serial(parser: Parser, auto: bool = False) -> None:
-    text = "the rate" + ", or auto to find it" * auto + " (default: that of the protocol named by -p, or 9600)"
+def _serial(parser: Parser, auto: bool = False, default: str = "that of the protocol named by -p, or 9600") -> None:
+    text = "the rate" + ", or auto to find it" * auto + f" (default: {default})"
     parser.add_argument("-b", "--baud", type=baud_or_auto if auto else baud, help=text)
     text = "data bits, parity and stop bits (default: 8N1)"
-    parser.add_argument("-f", "--char-format", type=char_format, default="8N1", metavar="8N1", help=text)
+    parser.add_argument("-f", "--char-format", type=char_format, metavar="8N1", help=text)
 
 
 def _listening(parser: Parser, auto: bool = True) -> None:
@@ -198,6 +208,42 @@ def build() -> tuple[Parser, list[str]]:
     stats.add_argument("--format", choices=("text", "json"), default="text")
     stats.add_argument("-b", "--baud", type=baud, help="for the bus load, where the trace does not hold the rate")
 
+    check = command("check", "regression:check", "compare traces with their expected files, or hold them to rules")
+    check.add_argument("paths", nargs="+", metavar="PATH", help="a trace, or a folder to search")
+    check.add_argument(
+        "--update", action="store_true", help="write the expected files, with the options and rules given"
+    )
+    check.add_argument("--never", action="append", default=[], metavar="FILTER", help="fail if any row matches")
+    check.add_argument("--expect", action="append", default=[], metavar="FILTER", help="fail if no row matches")
+    check.add_argument("--junit", metavar="FILE", help="write the results as JUnit XML too")
+    _ignoring(check)
+    _reading(check)
+
+    diff = command("diff", "regression:diff", "compare two traces, exchange by exchange")
+    diff.add_argument("a", metavar="A")
+    diff.add_argument("b", metavar="B")
+    diff.add_argument("--format", choices=("text", "json"), default="text")
+    diff.add_argument("--all", action="store_true", help="list every difference, not the first 20")
+    _ignoring(diff)
+    _reading(diff)
+
+    replay = command("replay", "replay:replay", "play a trace, or stand in for its device or its host; this TRANSMITS")
+    replay.add_argument("file", metavar="FILE")
+    replay.add_argument("port", nargs="?", metavar="PORT", help="default: a new pty, whose path is printed")
+    text = (
+        "device: answer each request with its recorded reply; host: send the recorded requests, and compare the replies"
+    )
+    replay.add_argument("--as", dest="role", choices=("device", "host"), help=text)
+    replay.add_argument("--transmit", action="store_true", help="allow it to send on a port that is no pty")
+    replay.add_argument("--link", metavar="PATH", help="put a link to the new pty here")
+    replay.add_argument("--speed", type=positive, default=1.0, help="play this many times as fast")
+    replay.add_argument("--echo", action="store_true", help="the adapter hears what it sends")
+    replay.add_argument("--duration", type=seconds, metavar="SECONDS", help="stop after this long")
+    _ignoring(replay)
+    _serial(replay, default="that in the trace, that of the protocol, or 9600")
+    add_input_flags(replay)
+    _decoding(replay)
+
     infer = command("infer", "infer:infer", "work out the framing and checksum of an unknown protocol")
     infer.add_argument("files", nargs="+", metavar="FILE", help="a trace; - is standard input")
     infer.add_argument("--write", metavar="FILE.py", help="save a dissector, which -p FILE.py runs")
@@ -210,9 +256,7 @@ def build() -> tuple[Parser, list[str]]:
     convert.add_argument("out", metavar="OUT", help="ends in .pcapng, or in .hex or .txt; - is standard output")
     convert.add_argument("--frames", action="store_true", help="one frame a packet, with its summary: for Wireshark")
     convert.add_argument("--force", action="store_true", help="overwrite OUT")
-    add_input_flags(convert)
-    _decoding(convert)
-    _filtering(convert)
+    _reading(convert)
 
     extcap = command("extcap", "extcap:extcap", "make the serial ports show up as interfaces in Wireshark")
     extcap.add_argument("--install", action="store_true", help="put the plugin in Wireshark's personal folder")

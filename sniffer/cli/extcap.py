@@ -11,7 +11,6 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from dissectors import registry
-from dissectors.errors import OptionError
 from dissectors.text import printable
 from sniffer import __version__
 from sniffer.cli.console import notify, stop_on_signals
@@ -42,7 +41,7 @@ def extcap(args: Namespace) -> None:
 
         try:
             choose(None, [], args.extcap_capture_filter, lambda _: None)
-        except (SnifferError, OptionError) as error:
+        except SnifferError as error:
             print(error)
     else:
         raise SnifferError("Wireshark runs this command; to let it, run `sniffer extcap --install`")

@@ -17,9 +17,10 @@ from sniffer.cli.choices import choices_of
 from sniffer.cli.console import OutputStuck, notify, on_terminal, stop_on_signals
 from sniffer.cli.output import Printer
 from sniffer.errors import SnifferError
+from sniffer.tap.opening import serial_settings
 from sniffer.tap.plan import Plan
-from sniffer.tap.player import Player, VirtualPort, bundled_trace
-from sniffer.tap.port import Port, Settings
+from sniffer.tap.player import VirtualPort, bundled_trace, play
+from sniffer.tap.port import Port
 from sniffer.tap.recording import Recording, Spool
 from sniffer.tap.watch import Trigger, Watcher, Window
 
@@ -28,11 +29,6 @@ GRACE_S = 3.0
 """After a signal, how long the rows may take to catch up."""
 BEHIND_BYTES = 1 << 20
 _NEEDS = {"rotate_size": "write", "rotate_time": "write", "trigger": "write", "before": "trigger", "after": "trigger"}
-
-
-def serial_settings(args: Namespace, protocol: str | None) -> Settings:
-    documented = registry.load(protocol).baud if protocol else None
-    return Settings(args.baud if isinstance(args.baud, int) else documented or 9600, args.char_format)
 
 
 def tap(args: Namespace) -> None:
@@ -58,16 +54,24 @@ def demo(args: Namespace) -> None:
     if not story.exists():
         raise SnifferError(f"no trace of {args.story} is bundled; try `sniffer demo modbus-rtu`")
     args.protocol = args.protocol or args.story
-    choices = choices_of(args)
-    with closing(VirtualPort(serial_settings(args, choices.protocol))) as virtual, ExitStack() as stack:
+    choices, ended = choices_of(args), threading.Event()
+    with (
+        closing(VirtualPort(serial_settings(args.baud, args.char_format, choices.protocol))) as virtual,
+        ExitStack() as stack,
+    ):
 
-        def play(recording: Recording) -> None:
-            player = Player(open_trace(story, notify), virtual.send, args.speed, ended=recording.stop)
-            stack.callback(player.stop)
+        def start(recording: Recording) -> None:
+            def run() -> None:
+                play(open_trace(story, notify), virtual.send, args.speed, ended)
+                recording.stop()
+
+            player = threading.Thread(target=run, daemon=True)
             player.start()
+            stack.callback(player.join)
+            stack.callback(ended.set)
 
         _listen(
-            args, choices, {"demo": virtual.path}, given={"demo": virtual.port} if virtual.port else None, started=play
+            args, choices, {"demo": virtual.path}, given={"demo": virtual.port} if virtual.port else None, started=start
         )
 
 
@@ -105,7 +109,7 @@ def _listen(
         spool = None if target and not window else stack.enter_context(closing(Spool()))
         where = spool.target if spool else target
         assert where
-        settings, link = serial_settings(args, choices.protocol), proxy and bool(args.link)
+        settings, link = serial_settings(args.baud, args.char_format, choices.protocol), proxy and bool(args.link)
         plan = Plan(ports, settings, where, args.duration, args.baud == "auto", args.protocol, proxy, link, args.force)
         recording = Recording(plan, notices.append if with_tui else notify, args.write, given)
         stack.callback(recording.close)

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from dissectors.errors import OptionError
 from sniffer.cli.arguments import parse
 from sniffer.cli.console import OutputStuck, notify
 from sniffer.errors import SnifferError, reason
@@ -23,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         status: int = getattr(import_module(f"sniffer.cli.{module}"), function)(args) or 0
         sys.stdout.flush()
         return status
-    except (SnifferError, OptionError) as error:
+    except SnifferError as error:
         notify(f"error: {error}")
         return 2
     except OutputStuck:

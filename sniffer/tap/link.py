@@ -69,6 +69,12 @@ class LinkPort(Port):
             with suppress(BlockingIOError):
                 self._stuck, data = False, data[os.write(self._master, data) :]
 
+    def drain(self, timeout_s: float) -> None:
+        """Closing throws away what the program has not read, so give it time to, or to close the link."""
+        deadline = time.monotonic() + timeout_s
+        while self.in_use and time.monotonic() < deadline:
+            time.sleep(POLL_S)
+
     def close(self) -> None:
         with suppress(OSError):
             if self._link and os.readlink(self._link) == self._device:

@@ -1,4 +1,4 @@
-"""Plays a trace into a virtual port, at its recorded pace."""
+"""Plays a trace at its recorded pace; and the bundled traces and the virtual port of the demo."""
 
 import queue
 import threading
@@ -48,25 +48,13 @@ class VirtualPort:
         self.path, self.send, self.close = self._end.path, self._end.write, self._end.close
 
 
-class Player(threading.Thread):
-    def __init__(
-        self, batches: Iterable[list[Chunk]], send: Callable[[bytes], object], speed: float, ended: Callable[[], None]
-    ) -> None:
-        super().__init__(daemon=True)
-        self._batches, self._send, self._speed, self._ended = batches, send, speed, ended
-        self._stopping = threading.Event()
-
-    def run(self) -> None:
-        started, origin_ns = time.monotonic(), None
-        for chunk in (chunk for batch in self._batches for chunk in batch):
-            origin_ns = chunk.time_ns if origin_ns is None else origin_ns
-            due_s = ((chunk.time_ns or 0) - (origin_ns or 0)) / 1e9 / self._speed
-            if self._stopping.wait(max(0.0, started + due_s - time.monotonic())):
-                return
-            if chunk.data:
-                self._send(chunk.data)
-        self._ended()
-
-    def stop(self) -> None:
-        self._stopping.set()
-        self.join()
+def play(
+    batches: Iterable[list[Chunk]], send: Callable[[bytes], object], speed: float, stopped: threading.Event
+) -> None:
+    started, origin_ns = time.monotonic(), None
+    for chunk in (chunk for batch in batches for chunk in batch if chunk.data):
+        origin_ns = chunk.time_ns if origin_ns is None else origin_ns
+        due_s = ((chunk.time_ns or 0) - (origin_ns or 0)) / 1e9 / speed
+        if stopped.wait(min(max(0.0, started + due_s - time.monotonic()), threading.TIMEOUT_MAX)):
+            return
+        send(chunk.data)

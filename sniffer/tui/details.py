@@ -156,7 +156,10 @@ class HexPane(Pane):
         self._picked = picked
         self.data = b""
         self.lit = range(0)
-        self.changed: set[int] = set()
+        self.marking = False
+        self.compared: Frame | None = None
+        """While `marking`, the frame whose bytes these are held against."""
+        self._changed: set[int] = set()
         self.cursor = 0
 
     @property
@@ -167,6 +170,10 @@ class HexPane(Pane):
         self.data, self.lit = data, lit
         self.cursor = min(self.cursor if self.has_focus or self.cursor in lit else lit.start, max(0, len(data) - 1))
         self.heading = plural(len(data), "byte") if data else "Bytes"
+        other = self.compared
+        self._changed = {pos for pos, byte in enumerate(data) if other and other.wire[pos : pos + 1] != bytes([byte])}
+        if self.marking and data:
+            self.heading += f", {len(self._changed)} differ from row {other.n}" if other else ", the first of its kind"
         self.reveal(self.cursor // self.per_line)
         self.redraw()
 
@@ -177,7 +184,7 @@ class HexPane(Pane):
     def _ink(self, offset: int) -> str:
         if offset == self.cursor and self.has_focus:
             return "cursor"
-        return "lit" if offset in self.lit else "changed" if offset in self.changed else ""
+        return " ".join(["lit"] * (offset in self.lit) + ["changed"] * (offset in self._changed))
 
     def line(self, position: int) -> list[Ink]:
         start = position * self.per_line

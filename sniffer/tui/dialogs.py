@@ -11,7 +11,6 @@ from textual.screen import ModalScreen
 from textual.widgets import Input, OptionList, Static
 
 from dissectors import registry
-from dissectors.errors import OptionError
 from dissectors.text import printable
 from sniffer.analysis.choices import parse_settings
 from sniffer.errors import SnifferError
@@ -39,7 +38,7 @@ class Dialog(ModalScreen[None]):
     def attempt(self, act: Callable[[], object]) -> None:
         try:
             act()
-        except (SnifferError, OptionError) as error:
+        except SnifferError as error:
             note = self.query_one("#note", Static)
             note.update(printable(str(error)))
             note.add_class("refused")

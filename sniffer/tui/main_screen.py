@@ -12,6 +12,8 @@ from textual.widgets import Footer, Input, Static
 
 from dissectors import registry
 from dissectors.text import printable
+from sniffer.analysis import plugins
+from sniffer.analysis.choices import parse_settings
 from sniffer.analysis.filter import FilterError
 from sniffer.analysis.filter.assist import equality
 from sniffer.analysis.filter.names import lookup
@@ -81,9 +83,12 @@ class MainScreen(Screen[None]):
         key("s", "statistics", "Stats", "Show the findings and statistics"),
         key("l", "lanes", "Lanes", "Show one lane for each device"),
         key("p", "plot", "Plot", "Plot the selected field over time"),
+        key("x", "mark_changes", "", "Mark the bytes that differ from the last frame of the same kind"),
+        key("X", "hide_repeats", "", "Hide the rows that repeat the last frame of their kind"),
         key("t", "time_mode", "", "Show time since start, since the row before, or by the clock"),
         key("space", "pause", "Pause", "Pause or resume the view; recording goes on"),
         key("o", "protocol", "", "Change the protocol or its options"),
+        key("R", "reload", "", "Reload your protocol's file and options, and dissect again"),
         key("c", "copy(False)", "", "Copy the frame as hex"),
         key("C", "copy(True)", "", "Copy the frame with its fields"),
         key("w", "save_rows", "", "Save the rows that are shown"),
@@ -180,6 +185,8 @@ class MainScreen(Screen[None]):
 
     def _light_bytes(self) -> None:
         frame, item = self.fields.frame, self.fields.item
+        earlier, index = frame.sameness[0] if frame and frame.sameness else 0, self.timeline.index
+        self.bytes.compared = (index.frame(earlier) if earlier >= index.first else None) if self.bytes.marking else None
         self.bytes.show(frame.wire if frame else b"", item.span if item else range(0))
 
     def go(self, n: int | None) -> None:
@@ -326,6 +333,31 @@ class MainScreen(Screen[None]):
     def action_time_mode(self) -> None:
         self.rows.time_mode = (self.rows.time_mode + 1) % len(TIME_MODES)
         self.rows.redraw()
+
+    def action_mark_changes(self) -> None:
+        self.bytes.marking = not self.bytes.marking
+        self._light_bytes()
+
+    def action_hide_repeats(self) -> None:
+        text = self.timeline.filter_text
+        self.apply_filter("" if text == "!repeat" else f"({text}) && !repeat" if text else "!repeat")
+
+    def action_reload(self) -> None:
+        session = self.timeline.session
+        current = session.pipeline.protocol
+        try:
+            path = plugins.file_of(current.name if current else None)
+            name = plugins.load_file(path) if path else session.protocol
+            given = [
+                f"{owner}.{key}={value}"
+                for owner, options in session.settings.items()
+                for key, value in options.items()
+            ]
+            self.dissect_again(name, parse_settings(given, name))
+            self.say(f"Reloaded {path.name}." if path else "Dissected again.")
+        except SnifferError as error:
+            self.app.clear_notifications()
+            session.notify(f"error: {error}")
 
     def action_pause(self) -> None:
         timeline = self.timeline

@@ -52,7 +52,8 @@ def test_convert_destroys_nothing(tmp_path):
 
 @needs_tool("tshark")
 def test_wireshark_decodes_split_and_glued_reads_with_no_setup(tmp_path):
-    sent = [READ, REPLY, *conversation("modbus-rtu", random.Random(1), 200)]
+    # Wireshark takes no frame of four bytes, such as the request of function 7.
+    sent = [READ, REPLY, *(frame for frame in conversation("modbus-rtu", random.Random(1), 200) if frame[1] != 7)]
     data = b"".join(sent)
     (tmp_path / "x.pcap").write_bytes(pcap([(1 + pos / 1000, data[pos : pos + 32]) for pos in range(0, len(data), 32)]))
     sniffer("convert", tmp_path / "x.pcap", out := tmp_path / "x.pcapng", "--frames")

@@ -66,6 +66,7 @@ KEYS = {
     "fields": Name("group", lambda frame: frame.fields or None),
     "request": _key("number", "request"),
     "latency": _key("number", "latency", unit="s"),
+    "repeat": Name("flag", lambda frame: True if frame.sameness and frame.sameness[1] else None),
     "problem": _PROBLEM,
     "problems": _PROBLEM,
     "severity": Name(

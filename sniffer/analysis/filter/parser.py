@@ -8,6 +8,7 @@ from sniffer.analysis.filter import comparisons
 from sniffer.analysis.filter.comparisons import Filter
 from sniffer.analysis.filter.names import Name, Settings, lookup, nearest
 from sniffer.analysis.filter.tokens import FilterError, Token, tokenize
+from sniffer.analysis.repeats import Repeats
 
 MAX_DEPTH = 64
 MAX_LENGTH = 65536
@@ -25,7 +26,7 @@ class _Parser:
     def __init__(self, text: str, settings: Settings) -> None:
         self._settings = settings
         self._tokens = tokenize(text)[::-1]
-        self._depth = 0
+        self._depth, self._needs_repeats = 0, False
 
     def _take(self, *kinds: str) -> Token | None:
         return self._tokens.pop() if self._tokens[-1].kind in kinds else None
@@ -39,7 +40,10 @@ class _Parser:
     def whole(self) -> Filter:
         test = self._either()
         self._need("an operator, such as == or &&", "end")
-        return test
+        if not self._needs_repeats:
+            return test
+        repeats = Repeats()
+        return lambda frame: test(frame if frame.sameness else repeats.see(frame))
 
     def _joined(self, sign: str, part: Callable[[], Filter], decisive: bool) -> Filter:
         parts = [part()]
@@ -73,6 +77,7 @@ class _Parser:
 
     def _name(self) -> Name:
         token = self._need("a name", "word")
+        self._needs_repeats |= token.source == "repeat"
         name = lookup(token.source, self._settings)
         if name is None:
             near = nearest(token.source[:100], self._settings)

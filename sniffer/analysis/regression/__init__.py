@@ -1,0 +1,1 @@
+"""Regression tests on recorded traces. See docs/regression.md."""

@@ -1,0 +1,200 @@
+"""Checks one trace against its expected file and its rules, as a stream."""
+
+import json
+import os
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+from dissectors import registry
+from dissectors.kit import Frame
+from dissectors.kit.options import FileName
+from dissectors.text import plural
+from sniffer.analysis.choices import Choices, parse_settings
+from sniffer.analysis.filter import Filter, FilterError, compile_filter
+from sniffer.analysis.regression import expected
+from sniffer.analysis.regression.alignment import align
+from sniffer.analysis.regression.expected import ExpectedFile, Header
+from sniffer.analysis.regression.values import Paths, Values, changes, ignored_paths, show, values_of, without
+from sniffer.analysis.rows import remarks
+from sniffer.analysis.settling import settled
+from sniffer.capture.reading import parse_reading
+from sniffer.capture.source import Trace
+from sniffer.errors import Notify, SnifferError
+
+TRACE_SUFFIXES = (".pcapng", ".pcap", ".hex", ".bin", ".gz")
+SHOWN = 5
+WINDOW_ROWS = 200
+"""From the first difference on, so many rows are lined up to explain it."""
+
+
+def find_traces(path: Path) -> list[Path]:
+    """In a folder: what is named like a trace, and whatever an expected file is for, even if it is missing."""
+    if not path.is_dir():
+        return [path.with_suffix("") if path.suffix == expected.SUFFIX else path]
+    found = set()
+    for folder, inner, names in os.walk(path):
+        inner[:] = [name for name in inner if not name.startswith(".")]
+        for file in (Path(folder, name) for name in names if not name.startswith(".")):
+            if file.suffix == expected.SUFFIX or file.suffix.lower() in TRACE_SUFFIXES:
+                found.add(file.with_suffix("") if file.suffix == expected.SUFFIX else file)
+    if not found:
+        raise SnifferError(f"{path} holds no trace (*{', *'.join(TRACE_SUFFIXES)}), and no expected file")
+    return sorted(found)
+
+
+def detect(trace: Trace, settings: registry.Settings, notify: Notify) -> str:
+    pipeline = Choices(None, settings).pipeline(lambda _: None)
+    for _ in pipeline.run(trace.batches(lambda _: None)):
+        if pipeline.protocol:
+            notify(f"{trace.name}: detected {pipeline.protocol.name}")
+            return pipeline.protocol.name
+    raise SnifferError(f"no protocol fits {trace.name}; name one with -p")
+
+
+@dataclass
+class Rule:
+    keyword: str
+    text: str
+    wanted: Filter
+    count: int = 0
+    first: list[Frame] = field(default_factory=list)
+
+    def faults(self) -> list[str]:
+        if self.keyword == "expect":
+            return [] if self.count else [f"expect {self.text}: no row matches"]
+        rows = [f"  row {frame.n}: {frame.summary} {remarks(frame)}".rstrip() for frame in self.first]
+        return [f"never {self.text}: matched by {plural(self.count, 'row')}", *rows] if self.count else []
+
+
+class Check:
+    def __init__(self, path: Path, given: Header, notify: Notify, update: bool = False) -> None:
+        """`given` is from the command line, and is added to what the expected file says."""
+        self.rows = 0
+        self._notify, self._update, self._path = notify, update, expected.beside(path)
+        self._file = ExpectedFile(self._path) if self._path.exists() else None
+        stored = self._file.header if self._file else Header()
+        self._header = header = stored + given
+        if stored.protocol and not update:  # so that one -p FILE.py serves a folder of several protocols
+            header.protocol = stored.protocol
+        self._trace = Trace(path, reading=parse_reading(header.read))
+        self._trace.batches(lambda _: None)  # a missing trace is the first thing to say
+        self._has_rules = bool(header.never or header.expect)
+        if not update and not self._has_rules and not (self._file and self._file.has_rows):
+            raise SnifferError(f"{path} has no expected rows and no rule; write {self._path.name} with --update")
+        named = header.protocol[-1] if header.protocol else None
+        settings = parse_settings(stored.option, named, path.parent)
+        for owner, options in parse_settings(given.option, named).items():
+            settings[owner] = settings.get(owner, {}) | options
+        protocol = registry.load(named).name if named else detect(self._trace, settings, notify)
+        self._choices = Choices(protocol, settings, "".join(header.filter[-1:]))
+        self._ignored = ignored_paths(header.ignore, protocol, settings)
+        self._rules = [self._rule(keyword, text) for keyword in ("never", "expect") for text in vars(header)[keyword]]
+        self._decoded = False
+        header.protocol = [protocol]
+        header.option = [
+            f"{protocol}.{name}={_portable(value, path.parent)}" for name, value in settings.get(protocol, {}).items()
+        ]
+
+    def _rule(self, keyword: str, text: str) -> Rule:
+        try:
+            if not text.strip():
+                raise FilterError(1, "it is empty")
+            return Rule(keyword, text, compile_filter(text, self._choices.settings))
+        except FilterError as error:
+            raise SnifferError(f"{keyword} {text}: column {error.column}: {error.cause}") from None
+
+    def run(self) -> list[str]:
+        """What differs, in lines for the user. Empty if it passes."""
+        frames, file = self._frames(), self._file
+        faults: list[str] = []
+        if self._update:
+            rules_only = file is not None and not file.has_rows and bool(file.header.never or file.header.expect)
+            if rules_only:
+                self._notify(f"{self._path} has only rules; to get rows too, end it with a line `{expected.ROWS}`")
+            with expected.writing(self._path, self._header, file.comments if file else (), not rules_only) as out:
+                rows = (expected.format_row(frame, values_of(frame, self._ignored)) + "\n" for frame in frames)
+                out.writelines(() if rules_only else rows)
+        elif file and file.has_rows:
+            faults = _compare(file, frames, self._ignored)
+        deque(frames, maxlen=0)
+        if self._has_rules and not self._decoded:  # or a dead line would keep every `never`
+            faults.append(f"it holds no good {self._choices.protocol} frame to hold the rules to")
+        return faults + [line for rule in self._rules for line in rule.faults()]
+
+    def _frames(self) -> Iterator[Frame]:
+        choices, notify = self._choices, self._notify
+        for frames in settled(choices.pipeline(notify), self._trace.batches(notify), notify):
+            for frame in filter(choices.wanted, frames):
+                self.rows += 1
+                self._decoded = self._decoded or (frame.kind != "junk" and frame.check != "bad" and bool(frame.wire))
+                for rule in self._rules:
+                    if rule.wanted(frame):
+                        rule.count += 1
+                        rule.first += [frame] * (rule.count <= SHOWN)
+                yield frame
+
+
+def _portable(value: str, folder: Path) -> str:
+    return Path(os.path.relpath(value, folder)).as_posix() if isinstance(value, FileName) else value
+
+
+def _differences(wanted: Values, got: Values) -> list[str]:
+    if wanted == got:
+        return []
+    return [
+        f"{path} is {show(new)}, expected {show(old)}" for path, old, new in changes(wanted, got, added_counts=False)
+    ]
+
+
+def _compare(file: ExpectedFile, frames: Iterator[Frame], ignored: Paths) -> list[str]:
+    wanted = ((number, text, without(values, ignored)) for number, text, values in file.rows())
+    got = ((frame, values_of(frame, ignored)) for frame in frames)
+    while True:
+        old, new = next(wanted, None), next(got, None)
+        if old is None and new is None:
+            return []
+        if old is None or new is None or _differences(old[2], new[1]):
+            olds, news = (
+                [*[old] * bool(old), *islice(wanted, WINDOW_ROWS)],
+                [*[new] * bool(new), *islice(got, WINDOW_ROWS)],
+            )
+            return _explain(file.path.name, [row for row in olds if row], [row for row in news if row])
+
+
+def _explain(name: str, wanted: list[tuple[int, str, Values]], got: list[tuple[Frame, Values]]) -> list[str]:
+    items: dict[str, int] = {}
+    kinds: dict[str, int] = {}
+    kind_of: list[int] = []
+
+    def item(values: Values) -> int:
+        if (text := json.dumps(values, sort_keys=True)) not in items:
+            items[text] = len(items)
+            kind_of.append(
+                kinds.setdefault(repr([values.get(key) for key in ("kind", "address", "command")]), len(kinds))
+            )
+        return items[text]
+
+    faults: list[list[str]] = []
+    for i, j in align([item(row[2]) for row in wanted], [item(row[1]) for row in got], kind_of):
+        if len(faults) == SHOWN:
+            faults.append(["and perhaps more"])
+        if len(faults) > SHOWN or (faults and WINDOW_ROWS in (i, j)):  # the window's end is not the trace's
+            break
+        if i is not None and j is not None:
+            if found := _differences(wanted[i][2], got[j][1]):
+                faults.append(
+                    [
+                        f"row {got[j][0].n} ({got[j][0].name}) differs from {name}:{wanted[i][0]}",
+                        *(f"  {line}" for line in found[:SHOWN]),
+                    ]
+                )
+        elif i is not None:
+            faults.append([f"{name}:{wanted[i][0]} is missing from the trace", f"  {wanted[i][1]}"])
+        elif j is not None:
+            faults.append([f"row {got[j][0].n} is not expected", f"  {expected.format_row(*got[j])}"])
+    return [line for fault in faults for line in fault] or [
+        f"the rows are in another order from {name}:{wanted[0][0]} on"
+    ]

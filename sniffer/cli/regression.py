@@ -1,0 +1,151 @@
+"""`check` and `diff`."""
+
+import json
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dissectors.kit import Frame
+from dissectors.text import plural, printable
+from sniffer.analysis import plugins
+from sniffer.analysis.regression.check import Check, detect, find_traces
+from sniffer.analysis.regression.diff import Comparison
+from sniffer.analysis.regression.expected import Header
+from sniffer.analysis.regression.values import ignored_paths
+from sniffer.analysis.rows import milliseconds
+from sniffer.analysis.settling import settled
+from sniffer.capture.reading import reading_texts
+from sniffer.capture.source import STDIN
+from sniffer.cli.choices import choices_of
+from sniffer.cli.console import notify, with_progress
+from sniffer.cli.inputs import trace_of
+from sniffer.errors import SnifferError
+
+LISTED = 20
+PASSED, FAILED, UNUSABLE = 0, 1, 2
+
+
+class Result(NamedTuple):
+    name: str
+    status: int
+    lines: list[str]
+    seconds: float
+
+
+def _refuse_pipe(*paths: str) -> None:
+    if STDIN in paths:
+        raise SnifferError(
+            "this command reads a trace more than once, so it needs a file; save it with `sniffer convert`"
+        )
+
+
+def check(args: Namespace) -> int:
+    _refuse_pipe(*args.paths)
+    plugins.enable(notify)
+    protocol, wanted = [plugins.resolve(args.protocol)] if args.protocol else [], [args.filter] if args.filter else []
+    given = Header(
+        protocol,
+        args.option,
+        reading_texts(trace_of(args, args.paths[0]).reading),
+        wanted,
+        args.ignore,
+        args.never,
+        args.expect,
+    )
+    results = []
+    for path in map(Path, args.paths):
+        try:
+            results += [_check_one(trace, given, args.update) for trace in find_traces(path)]
+        except SnifferError as error:
+            results.append(_unusable(path, error, 0))
+    counts = [sum(result.status == status for result in results) for status in (PASSED, FAILED, UNUSABLE)]
+    print(
+        f"{counts[0]} {'updated' if args.update else 'passed'}, {counts[1]} failed"
+        + f", {counts[2]} unusable" * bool(counts[2])
+    )
+    if args.junit:
+        _write_junit(Path(args.junit), results, counts)
+    return max(result.status for result in results)
+
+
+def _unusable(path: Path, error: SnifferError, seconds: float) -> Result:
+    notify(f"error: {error}" if str(path) in str(error) else f"error: {path}: {error}")
+    return Result(printable(str(path)), UNUSABLE, [printable(str(error))], seconds)
+
+
+def _check_one(path: Path, given: Header, update: bool) -> Result:
+    began, name = time.monotonic(), printable(str(path))
+    try:
+        run = Check(path, given, notify, update)
+        faults = [printable(line) for line in run.run()]
+    except SnifferError as error:
+        return _unusable(path, error, time.monotonic() - began)
+    verdict = "FAIL" if faults else "updated" if update else "ok"
+    print(f"{verdict} {name} ({plural(run.rows, 'row')})", *faults, sep="\n  ", flush=True)
+    return Result(name, FAILED if faults else PASSED, faults, time.monotonic() - began)
+
+
+def _write_junit(path: Path, results: list[Result], counts: list[int]) -> None:
+    from xml.etree.ElementTree import Element, ElementTree, SubElement
+
+    root = Element("testsuites")
+    suite = SubElement(
+        root, "testsuite", name="sniffer", tests=str(len(results)), failures=str(counts[1]), errors=str(counts[2])
+    )
+    for result in results:
+        case = SubElement(suite, "testcase", classname="sniffer.check", name=result.name, time=f"{result.seconds:.3f}")
+        if result.status:
+            SubElement(
+                case, "failure" if result.status == FAILED else "error", message=result.lines[0]
+            ).text = "\n".join(result.lines)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+
+
+def diff(args: Namespace) -> int:
+    _refuse_pipe(args.a, args.b)
+    choices = choices_of(args)
+    names = [choices.protocol or detect(trace_of(args, path), choices.settings, notify) for path in (args.a, args.b)]
+    if names[0] != names[1]:
+        raise SnifferError(f"{args.a} is {names[0]} and {args.b} is {names[1]}; to read both as one protocol, use -p")
+
+    def frames(path: str) -> Iterator[Frame]:
+        trace, own = trace_of(args, path), replace(choices, protocol=names[0])
+        for rows in settled(own.pipeline(notify), with_progress(trace.batches(notify), trace.progress), notify):
+            yield from rows
+
+    comparison = Comparison(
+        frames(args.a), frames(args.b), ignored_paths(args.ignore, names[0], choices.settings), choices.wanted
+    )
+    report = comparison.report(None if args.all or args.format == "json" else LISTED)
+    if not any(report["counts"].values()):
+        raise SnifferError(f"neither trace holds a {names[0]} exchange to compare")
+    print(json.dumps(report, indent=2) if args.format == "json" else "\n".join(map(printable, _diff_lines(report))))
+    return FAILED if report["differences"] else PASSED
+
+
+def _subject(address: int | None, text: str) -> str:
+    return text if address is None else f"address {address}, {text}"
+
+
+def _diff_lines(report: dict[str, Any]) -> Iterator[str]:
+    counts = report["counts"]
+    for found in report["differences"]:
+        rows = ", ".join(f"{side.upper()} row {n}" for side, n in found["rows"].items() if n)
+        yield f"{found['what']} ({rows}): {_subject(found['address'], found['summary'])}"
+        yield from (f"  {change['field']}: {change['a']} -> {change['b']}" for change in found["fields"][:LISTED])
+    if more := sum(counts.values()) - counts["same"] - len(report["differences"]):
+        yield f"and {more} more, which --all lists"
+    if report["fields"]:
+        yield "fields that changed: " + ", ".join(
+            f"{name} ({count})" for name, count in list(report["fields"].items())[:LISTED]
+        )
+    for shift in report["latency"]:
+        subject = _subject(shift["address"], shift["name"])
+        yield f"median latency of {subject}: {milliseconds(shift['a'])} -> {milliseconds(shift['b'])}"
+    if any(report["junk_bytes"].values()):
+        yield "junk, which is not compared: {a} bytes in A, {b} in B".format_map(report["junk_bytes"])
+    yield "exchanges: " + ", ".join(f"{count} {what}" for what, count in counts.items())
