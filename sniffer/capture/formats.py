@@ -9,7 +9,7 @@ from sniffer.capture.logs.layouts import LAYOUTS
 from sniffer.capture.logs.reader import read_log
 from sniffer.capture.model import Chunk, Line
 from sniffer.capture.reading import Reading
-from sniffer.capture.textfile import as_utf8, first_lines, is_text, read_lines
+from sniffer.capture.textfile import as_utf8, first_lines, is_nearly_text, is_text, read_lines
 from sniffer.errors import Notify, SnifferError
 
 HEAD_SIZE = 1 << 16
@@ -70,8 +70,10 @@ def read_any(
         raise SnifferError(f"{name} is not in the format {named}; leave out --input to have its format found")
     if found:
         return (pcap.read_pcap if found == "pcap" else pcapng.read_pcapng)(name, blocks, notify)
-    sample = _sample(head, whole) if named or is_text(head) else []
+    sample = _sample(head, whole) if named or is_nearly_text(head) else []
     found = named or guess(sample)
+    if not named and found not in LAYOUTS and not is_text(head):
+        found, sample = None, []
     if not named and suffix == ".hex" and sample and found not in LAYOUTS:
         named = found = "hex"
     if found in LAYOUTS:

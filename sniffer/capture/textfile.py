@@ -43,6 +43,12 @@ def is_text(head: bytes) -> bool:
     return not _CONTROL.search(_start(head).removesuffix("\x1b"))
 
 
+def is_nearly_text(head: bytes) -> bool:
+    """A log may have a stray control character, or end in zeros after a crash."""
+    text = _start(head).rstrip("\0")
+    return len(_CONTROL.findall(text)) <= 1 + len(text) // 200
+
+
 def first_lines(head: bytes) -> list[str]:
     """The lines that the start of a file holds. The last is what follows the last line break."""
     return [_clean(text) for text in _BREAK.split(_decoder(head).decode(head))]
@@ -67,7 +73,7 @@ def _clean(text: str) -> str:
         if _UNDECODED.search(text):
             text = _from_code_page(text.encode(errors="surrogateescape"))
         text = _INVISIBLE.sub("", text)
-    return _COLOUR.sub("", text).replace("\x1a", "")  # DOS marks the end of a file so
+    return _COLOUR.sub("", text).replace("\0", "").replace("\x1a", "")  # DOS marks the end of a file so
 
 
 def read_lines(

@@ -49,7 +49,8 @@ SAMPLES = {
         SIDED,
     ),
     "esphome": (
-        "\x1b[0;36m[10:00:00][D][uart_debug:114]: >>> 01:03:00:0A\x1b[0m\n[10:00:01][D][uart_debug:114]: <<< 31:32:AB\n",
+        "\x1b[0;36m[10:00:00][D][uart_debug:114]: >>> 01:03:00:0A\x1b[0m\n"
+        "[10:00:01][D][uart_debug:114]: <<< 31:32:AB\n",
         [("host", 0, ASK), ("device", 1000, ANSWER)],
     ),
     "tio": ("[10:00:00.100] 01 03 00 0a\n[10:00:00.200] 31 32 ab\n", [("bus", 0, ASK), ("bus", 100, ANSWER)]),
@@ -218,6 +219,23 @@ def test_saleae_radixes(read):
     assert read(saleae(1, 2), radix="ascii")[0][2] == b"12"
 
 
+def test_a_table_from_a_spreadsheet(read, notices):
+    rows = [
+        "Name;Type;Start Time;Data",
+        "A;data;\u22121,0 s;0x01",
+        "A\0;data;1.000,5;0x02",
+        "A;data;n/a;0x03",
+        "Sum;;9;",
+    ]
+    assert read("\n".join([*rows, ""])) == [("bus", 0, b"\1"), ("bus", 1_001_500, b"\2\3")]
+    assert "time cannot be read at 1 line" in notices[1] and "skipped 1 line" in notices[2]
+
+
+def test_console_output_with_a_row_of_a_dump_is_bare_bytes(read):
+    text = "starting a service\n" * 20 + "00000000: 0103 000a  ....\n"
+    assert read(text) == [("bus", None, text.encode())]
+
+
 def test_error_flags_are_kept(chunks):
     logic_1 = "Time [s],Value,Parity Error,Framing Error\n0.1,0x01,,\n0.2,0x02,Error,\n0.3,0x03,,Error\n"
     logic_2 = 'name,type,start_time,duration,"data","error"\n' + "".join(
@@ -240,6 +258,11 @@ def test_a_log_made_at_the_device(read):
     assert read("Waiting for an indication...\n<01><03><00><0A>\n[31][32][AB]\n") == UNTIMED
     assert read("RX: 01 03 00 0A\nTX: 31 32 AB\n", logged_at="device") == UNTIMED
     assert read(SAMPLES["socat"][0], logged_at="host") == SIDED
+
+
+def test_a_log_that_only_answers_gets_neutral_names(read, notices):
+    assert [row[0] for row in read("RX: 01 06\nTX: 01 06\n" * 2)] == ["rx", "tx"] * 2
+    assert "--logged-at" in notices[-1]
 
 
 def test_pymodbus_repeats(read):

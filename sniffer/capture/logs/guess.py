@@ -12,6 +12,8 @@ _TRAFFIC = re.compile(r"[$!][A-Z][A-Z0-9]{2,9},|:[0-9A-Fa-f]{6}|AT(?:[-+&A-Z0-9]
 _PLAIN = re.compile(r"[\s<>.0-9A-Fa-f]*+(?:#|$)")
 _LOOSE = ("tio", "tx-rx", "hex-ascii")
 """A few lines of any text may look like these."""
+_DENSE = (*_LOOSE, "jpnevulator", "xxd", "hexdump", "hexdump-words")
+"""These have little else in them. A few such lines among many others are part of a device's console output."""
 
 
 def is_traffic(text: str) -> bool:
@@ -75,7 +77,9 @@ def _score(name: str, layout: Layout, lines: list[str]) -> int:
         more += role is Role.MORE and reads > 0
     if name == "hex-ascii":  # the column of a row may be blank, or have signs that are not known
         return reads + others if reads >= others else 0
-    if name in _LOOSE and (others > reads + 4 or len(lines) > 10 * (reads + more) + 4):
+    if name in _LOOSE and others > reads + 4:
+        return 0
+    if name in _DENSE and len(lines) > 10 * (reads + more) + 4:
         return 0
     return signs + reads + more
 

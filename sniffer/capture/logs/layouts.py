@@ -87,7 +87,10 @@ LAYOUTS = {
     "saleae": Layout(
         "a Saleae export",
         [
-            _rule(Role.COLUMNS, r"(?=.{0,200}(?:time ?\[s\]|start_time))(?=.{0,200}\b(?:value|data)\b).{1,300}"),
+            _rule(
+                Role.COLUMNS,
+                r"(?![{])(?=.{0,200}(?:time ?\[s\]|start[ _-]?time))(?=.{0,200}\b(?:value|data)\b).{1,300}",
+            ),
             _rule(Role.READ, r"(?P<seconds>-?\d{1,9}\.\d{1,18}),(?P<value>[^,]{1,20}),(?:error)?,(?:error)?"),
         ],
         radixes=("dec", "ascii"),
@@ -226,7 +229,7 @@ LAYOUTS = {
             # Typed hex may begin with a longer group too, so only a clear offset is a sign.
             _rule(
                 Role.READ,
-                r"(?=0{4,16}\s|HEX{7}\s|HEX++\s\s|HEX{3,15}0(?: PAIR){8})(?P<offset>HEX{4,16})\s++(?=PAIR)DATA",
+                r"(?=0{4,16}\s|(?:HEX{8}|HEX{3,15}0)\s\s|HEX{3,15}0(?: PAIR){8})(?P<offset>HEX{4,16})\s++(?=PAIR)DATA",
             ),
             _rule(Role.MORE, r"(?P<offset>HEX{4,16})\s++(?=PAIR)DATA"),
             _END_OFFSET,
@@ -237,7 +240,7 @@ LAYOUTS = {
     "hexdump-words": Layout(
         "plain hexdump output, whose pairs of bytes are swapped",
         [
-            _rule(Role.READ, r"(?P<offset>HEX{7}|0{6,8})" + _WORDS),
+            _rule(Role.READ, r"(?P<offset>0{6,8}|HEX{7}(?=(?:\s++HEX{4}){8}))" + _WORDS),
             _rule(Role.MORE, r"(?P<offset>HEX{6,16})" + _WORDS),
             _END_OFFSET,
             _STAR,

@@ -7,6 +7,7 @@ from dissectors.text import printable
 from sniffer.capture.logs.clock import Clock
 from sniffer.capture.logs.layouts import Fields, Layout, Role, match
 from sniffer.capture.logs.repeats import Buffer, Offsets
+from sniffer.capture.logs.sides import name_sides
 from sniffer.capture.logs.table import Table
 from sniffer.capture.logs.values import Values
 from sniffer.capture.model import Chunk, Line
@@ -18,6 +19,7 @@ MAX_LINES = 64
 """Each name in a log becomes a line with buffers of its own."""
 _UNREADABLE = "skipped {} whose bytes cannot be read"
 _MISCOUNTED = "bytes are missing or repeated at {}, going by the log's lengths and offsets"
+_NO_TIME = "the time cannot be read at {}; the time before it is used"
 _BACKWARDS = "the time goes back at {}; the order is kept, and the times after it are moved up"
 _FAULTS = {"parity": "parity", "frame": "framing", "framing": "framing", "break": "break"}
 _BITS = re.compile(r": (?:start|stop) bit", re.IGNORECASE)
@@ -45,12 +47,7 @@ class _Reader:
         self._open = not names  # whether bytes with no heading belong to a read
         # An analyzer's name says nothing unless there are several.
         self._plain_name = next(iter(names)) if layout.radixes and len(names) == 1 else None
-        at_device = reading.logged_at == "device"
-        if not reading.logged_at and layout.at_device:
-            at_device = any(re.search(layout.at_device, text[:400], re.IGNORECASE) for text in sample)
-            if at_device:
-                notify("the log was made at the device, so what it sent is the line `device`; see --logged-at")
-        self._sides = (("host", "device") if reading.logged_at else layout.sides)[:: -1 if at_device else 1]
+        self._sides = name_sides(layout, sample, reading.logged_at, notify)
 
     def _preview(self, sample: list[str]) -> set[str | None]:
         """What later lines settle is known before the first is read. Gives the names that the reads have."""
@@ -119,6 +116,8 @@ class _Reader:
     def _set_time(self, fields: Fields) -> None:
         if self._clock.set(fields):
             self._tally.add(_BACKWARDS, *self._where)
+        elif fields.get("bad_time"):
+            self._tally.add(_NO_TIME, *self._where)
 
     def _begin(self, fields: Fields) -> None:
         self._end_read()
