@@ -1,6 +1,6 @@
 """What a protocol is written with. The built-in protocols use nothing else; see docs/dissectors.md."""
 
-from dissectors.kit.checksums import Checksum
+from dissectors.kit.checksums import Checksum, crc
 from dissectors.kit.escaping import DLE, HDLC, SLIP, Escaped
 from dissectors.kit.fields import (
     Between,
@@ -22,10 +22,12 @@ from dissectors.kit.fields import (
 from dissectors.kit.frame import CONTROL, EVENT, JUNK, REQUEST, RESPONSE, UNKNOWN, Frame, Problem, problem
 from dissectors.kit.framing import MORE, NO, ByLength, BySilence, Delimited, Framing
 from dissectors.kit.groups import Group, Maybe, Peek, Repeat
+from dissectors.kit.hextext import HexText
 from dissectors.kit.message import Message, Reading
 from dissectors.kit.options import Option
 from dissectors.kit.pairing import NoPairing, Pairing
 from dissectors.kit.protocol import Command, Envelope, Forms, Protocol
+from dissectors.kit.trial import ByTrial
 from dissectors.kit.variants import Variants
 from dissectors.text import plural, runs
 
@@ -44,6 +46,7 @@ __all__ = [
     "Between",
     "ByLength",
     "BySilence",
+    "ByTrial",
     "Bytes",
     "Checksum",
     "Code",
@@ -58,6 +61,7 @@ __all__ = [
     "Frame",
     "Framing",
     "Group",
+    "HexText",
     "Int",
     "Maybe",
     "Message",
@@ -78,6 +82,7 @@ __all__ = [
     "Text",
     "Value",
     "Variants",
+    "crc",
     "plural",
     "problem",
     "runs",

@@ -1,7 +1,8 @@
 """Named checksums, and how a frame carries one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
+from itertools import accumulate
 from operator import xor
 from typing import Literal, NamedTuple
 
@@ -15,11 +16,51 @@ class Algorithm(NamedTuple):
     compute: Callable[[bytes], int]
 
 
+def _fletcher(data: Sequence[int], modulus: int, bits: int) -> int:
+    return sum(accumulate(data)) % modulus << bits | sum(data) % modulus
+
+
+def reflected(value: int, bits: int) -> int:
+    return int(f"{value:0{bits}b}"[::-1], 2)
+
+
+REFLECTED_BYTES = bytes(reflected(byte, 8) for byte in range(256))
+
+
+def crc(
+    bits: int, poly: int, *, init: int = 0, reflect: bool = False, reflect_out: bool | None = None, xor_out: int = 0
+) -> Algorithm:
+    """A CRC by its parameters, as catalogues give them. `reflect_out` is `reflect` unless it is given."""
+    if bits not in (8, 16, 24, 32) or (poly | init | xor_out) >> bits:
+        raise ValueError("a CRC has 8, 16, 24 or 32 bits, and its poly, init and xor_out have no more")
+    mask, shift, table = (1 << bits) - 1, bits - 8, []
+    turned = reflect if reflect_out is None else reflect_out
+    for byte in range(256):
+        value = byte << shift
+        for _ in range(8):
+            value = (value << 1 & mask) ^ (poly if value >> bits - 1 else 0)
+        table.append(value)
+
+    def compute(data: bytes) -> int:
+        value = init
+        for byte in data.translate(REFLECTED_BYTES) if reflect else data:
+            value = (value << 8 & mask) ^ table[value >> shift ^ byte]
+        return (reflected(value, bits) if turned else value) ^ xor_out
+
+    return Algorithm(bits // 8, compute)
+
+
 ALGORITHMS = {
     "sum8": Algorithm(1, lambda data: sum(data) & 0xFF),
     "sum16": Algorithm(2, lambda data: sum(data) & 0xFFFF),
     "lrc": Algorithm(1, lambda data: -sum(data) & 0xFF),
+    "lrc16": Algorithm(2, lambda data: -sum(data) & 0xFFFF),
     "xor": Algorithm(1, lambda data: reduce(xor, data, 0)),
+    "fletcher8": Algorithm(1, lambda data: _fletcher([half for byte in data for half in divmod(byte, 16)], 15, 4)),
+    "fletcher8-mod15": Algorithm(1, lambda data: _fletcher(data, 15, 4)),
+    "fletcher8-mod16": Algorithm(1, lambda data: _fletcher(data, 16, 4)),
+    "fletcher16": Algorithm(2, lambda data: _fletcher(data, 255, 8)),
+    "fletcher16-mod256": Algorithm(2, lambda data: _fletcher(data, 256, 8)),
 } | {
     f"crc{8 * size}-{name.replace('_', '-')}": Algorithm(size, getattr(module, name))
     for size, module in ((1, crc8), (2, crc16), (4, crc32))
@@ -28,20 +69,30 @@ ALGORITHMS = {
 
 
 class Checksum:
-    """A named algorithm over `content[skip:stop]`, sent in `order`, as bytes or (`text`) as hex digits."""
+    """An algorithm (a name, or `crc(...)`) over `content[skip:stop]`, sent in `order`, as bytes or hex `text`.
+
+    `append` is covered after the content: an end marker that counts. The result has `add` added to it, and is then
+    XORed with `xor_out`.
+    """
 
     def __init__(
         self,
-        algorithm: str,
+        algorithm: str | Algorithm,
         *,
         skip: int = 0,
         stop: int | None = None,
         order: Literal["big", "little"] = "big",
         text: bool = False,
+        append: bytes = b"",
+        add: int = 0,
+        xor_out: int = 0,
     ) -> None:
-        if algorithm not in ALGORITHMS:
+        if isinstance(algorithm, str) and algorithm not in ALGORITHMS:
             raise ValueError(f"no checksum is named {algorithm!r}; {suggest(algorithm, ALGORITHMS)}")
-        self.width, self._compute = ALGORITHMS[algorithm]
+        self.width, self._compute = ALGORITHMS[algorithm] if isinstance(algorithm, str) else algorithm
+        if append or add or xor_out:
+            plain, mask = self._compute, (1 << 8 * self.width) - 1
+            self._compute = lambda data: (plain(data + append) + add ^ xor_out) & mask
         self.size = self.width * 2 if text else self.width
         self.text = text
         self._covered = slice(skip, stop)

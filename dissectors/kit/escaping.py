@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from dissectors.kit.checksums import Checksum
-from dissectors.kit.framing import MORE, NO, Framing, Span
+from dissectors.kit.framing import MORE, NO, Framing
 from dissectors.kit.variants import Variants
 
 DLE = {b"\x10": b"\x10\x10"}
@@ -32,7 +32,6 @@ class Escaped(Framing):
         max_size: int = 1024,
         timeout_s: float = 1.0,
     ) -> None:
-        self.literals = literals or {}
         super().__init__(
             start=start,
             end=end,
@@ -40,11 +39,12 @@ class Escaped(Framing):
             min_size=max(min_size, len(start) + 1),
             max_size=max_size,
             timeout_s=timeout_s,
+            checksum_last=checksum_last,
+            literals=literals,
         )
         self.weak = False  # the escaping already tells data from the next frame's start
         self._start, self._escapes = start, escapes
         self._plain = {sequence: byte for byte, sequence in escapes.items()}
-        self._after = self._checksum_size if checksum_last else 0
         self._within = self._checksum_size - self._after
         special = re.escape(b"".join(escapes))
         sequences = b"|".join(map(re.escape, escapes.values()))
@@ -112,12 +112,6 @@ class Escaped(Framing):
         units = self._unit.finditer(self._inside(wire), len(self._start))
         offsets = [*range(len(self._start) + 1), *(unit.end() for unit in units)]
         return offsets[: len(offsets) - self._within]
-
-    def trailer(self, wire: bytes) -> dict[str, Span]:
-        if not self._after:
-            return super().trailer(wire)
-        checksum_at = len(wire) - self._after
-        return {"end": (checksum_at - len(self.end), checksum_at), "checksum": (checksum_at, len(wire))}
 
     def wrap(self, content: bytes) -> bytes:
         checksum = self._expected(content)

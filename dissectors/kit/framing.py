@@ -26,6 +26,8 @@ class Framing:
     `likely` sees a candidate, as much of it as has arrived, and says whether it looks like the documented traffic.
     An unlikely frame is accepted only among bytes that no likely one claims, which is how a weak checksum is kept
     from swallowing good frames. What it rejects, it must still reject with more bytes.
+
+    With `checksum_last`, the checksum follows the end marker.
     """
 
     literals: Mapping[bytes, str] = {}
@@ -45,7 +47,10 @@ class Framing:
         max_size: int = 256,
         likely: Callable[[bytes], bool] | None = None,
         timeout_s: float = 1.0,
+        checksum_last: bool = False,
+        literals: Mapping[bytes, str] | None = None,
     ) -> None:
+        self.literals = literals or self.literals
         self.starts = (start,) if isinstance(start, bytes) else tuple(start)
         self.end = end
         self.checksum = checksum
@@ -53,11 +58,12 @@ class Framing:
         self.likely = likely
         self.timeout_s = timeout_s
         self._checksum_size = checksum.size if checksum else 0
+        self._after = self._checksum_size if checksum_last else 0
         self._tail = self._checksum_size + len(end)
         firsts = {marker[:1] for marker in (*self.starts, *self.literals)}
         self.opening = re.compile(b"|".join(map(re.escape, sorted(firsts))))
         self.always_checked = checksum is not None and not self.literals
-        self.weak = checksum is not None and checksum.width == 1 and b"" not in firsts
+        self.weak = checksum is not None and checksum.width == 1 and b"" not in firsts and not self.literals
         """Whether a cut frame can pass by borrowing bytes from the next."""
 
     # Finding frames
@@ -121,10 +127,17 @@ class Framing:
                 return MORE
         return -2
 
+    def _literal(self, data: bytes, pos: int) -> int:
+        """The end of the literal at `pos`, or NO, or MORE."""
+        for literal in self.literals:
+            if literal.startswith(data[pos : pos + len(literal)]):
+                return pos + len(literal) if pos + len(literal) <= len(data) else MORE
+        return NO
+
     # Unwrapping and wrapping
 
     def content(self, wire: bytes) -> bytes:
-        return wire[: len(wire) - self._tail]
+        return wire if self.literals and wire in self.literals else wire[: len(wire) - self._tail]
 
     def checked(self, wire: bytes) -> bool:
         """Whether this frame carries a checksum."""
@@ -132,10 +145,14 @@ class Framing:
 
     def found(self, wire: bytes) -> bytes:
         """The checksum as the frame carries it."""
+        if self._after:
+            return wire[-self._after :]
         return wire[len(wire) - self._tail : len(wire) - len(self.end)]
 
     def verify(self, wire: bytes) -> bool:
-        return self.checksum is None or self.checksum.verify(self.content(wire), self.found(wire))
+        return (
+            self.checksum is None or self.checksum.verify(self.content(wire), self.found(wire)) or wire in self.literals
+        )
 
     def offsets(self, wire: bytes) -> Sequence[int]:
         """Where on the wire each content byte starts, and where the last one ends."""
@@ -143,11 +160,15 @@ class Framing:
 
     def trailer(self, wire: bytes) -> dict[str, Span]:
         """Where on the wire the checksum and the end marker are."""
+        if self._after:
+            checksum_at = len(wire) - self._after
+            return {"end": (checksum_at - len(self.end), checksum_at), "checksum": (checksum_at, len(wire))}
         end = len(wire) - len(self.end)
         return {"checksum": (self.offsets(wire)[-1], end), "end": (end, len(wire))}
 
     def wrap(self, content: bytes) -> bytes:
-        return content + self._expected(content) + self.end
+        checksum = self._expected(content)
+        return content + (self.end + checksum if self._after else checksum + self.end)
 
     def _expected(self, content: bytes) -> bytes:
         return self.checksum.expected(content) if self.checksum else b""
@@ -171,6 +192,8 @@ class ByLength(Framing):
         min_size: int = 1,
         max_size: int | None = None,
         likely: Callable[[bytes], bool] | None = None,
+        checksum_last: bool = False,
+        literals: Mapping[bytes, str] | None = None,
     ) -> None:
         self._length_at, self._overhead = length_at, overhead
         self._length = struct.Struct(length if length[0] in "<>" else ">" + length)
@@ -182,11 +205,13 @@ class ByLength(Framing):
             min_size=max(min_size, header + len(end) + (checksum.size if checksum else 0)),
             max_size=max_size or overhead + (255 if self._length.size == 1 else 4096),
             likely=likely,
+            checksum_last=checksum_last,
+            literals=literals,
         )
 
     def extent(self, data: bytes, pos: int) -> int:
         if not data.startswith(self.starts, pos):
-            return MORE if self._marker(data, pos) == MORE else NO
+            return MORE if self._marker(data, pos) == MORE else self._literal(data, pos)
         size = self._overhead
         if self._length_at is not None:
             if pos + self._length_at + self._length.size > len(data):
@@ -195,7 +220,7 @@ class ByLength(Framing):
         if not self.min_size <= size <= self.max_size:
             return NO
         end = pos + size
-        return end if end > len(data) or data.endswith(self.end, pos, end) else NO
+        return end if end > len(data) or data.endswith(self.end, pos, end - self._after) else NO
 
     def wrap(self, content: bytes) -> bytes:
         size = len(content) + self._tail
@@ -208,17 +233,17 @@ class ByLength(Framing):
 
 
 class Delimited(Framing):
-    """A frame runs from a start marker to the first end marker, with the checksum just before that."""
+    """A frame runs from a start marker to the first end marker, with the checksum just before that, or after it."""
 
     def extent(self, data: bytes, pos: int) -> int:
         body = self._marker(data, pos)
         if body < 0:
-            return MORE if body == MORE else NO
+            return MORE if body == MORE else self._literal(data, pos)
         found = data.find(self.end, body, pos + self.max_size)
         if found < 0:
             return len(data) + 1 if len(data) - pos < self.max_size else NO
-        end = found + len(self.end)
-        return end if end - pos >= self.min_size and found - body >= self._checksum_size else NO
+        end = found + len(self.end) + self._after
+        return end if end - pos >= self.min_size and end - body >= self._tail else NO
 
 
 class BySilence(Framing):

@@ -96,6 +96,8 @@ def findings(statistics: Statistics, report: dict[str, Any]) -> list[Entry]:
     found = sorted([*_of_devices(statistics, report), *_of_lines(statistics, report)], key=lambda e: e.tone != "error")
     if not report["rows"]:
         return [Entry("there are no rows")]
+    if statistics.advice:
+        return [Entry(statistics.advice, "" if report["protocol"] in FALLBACKS else 'check == "bad"', "error"), *found]
     if report["protocol"] in FALLBACKS:
         return [
             Entry(f"no protocol was decoded: {WRONG_SETTINGS}", "", "warning"),

@@ -9,8 +9,9 @@ from itertools import accumulate
 from math import ceil
 from typing import Any
 
-from dissectors.kit import Frame
+from dissectors.kit import Frame, Protocol
 from dissectors.registry import FALLBACKS
+from sniffer.analysis.infer.watch import ADVICE
 from sniffer.capture.model import Line
 
 HISTOGRAM_EDGES_S = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0)
@@ -98,11 +99,18 @@ class Statistics:
         self.problems: dict[str, Problems] = {}
         self.device_problems: dict[tuple[int | None, str], Problems] = {}
         self._start = self._end = float("nan")
+        self._run: Protocol | None = None
+
+    @property
+    def advice(self) -> str | None:
+        """The checksum that would fit, where nearly all frames failed theirs."""
+        return ADVICE.get(self._run) if self._run else None
 
     def add(self, frame: Frame) -> None:
         self.rows += 1
         if self.protocol in (None, *FALLBACKS) and frame.wire:
             self.protocol, self.device_noun = frame.protocol, frame.dissector.device_noun
+            self._run = frame.dissector
         if frame.time is not None:
             end = frame.end_time or frame.time
             self._start, self._end = min(frame.time, self._start), max(end, self._end)
