@@ -30,7 +30,7 @@ def measure(title, cases):
 
 
 if __name__ == "__main__":
-    first = int(sys.argv[1]) if sys.argv[1:] else 1000
+    first = int(sys.argv[1]) if sys.argv[1:] else 2000
     print("| protocols | found | median time | longest |\n|---|---|---|---|")
     measure("known", ((name, known_capture(name, random.Random(first))) for name in PROTOCOLS))
     for title, family in (("random parts", RandomProtocol), ("field layouts", FieldProtocol)):

@@ -72,7 +72,7 @@ class Answer:
         sought = sum(log2(len(run) + 1) + 1 for run in self.leftovers) / count if not shape.starts else 0
         if shape.kind == "trial" and not shape.starts and not shape.end:
             sought += log2(len(self.sample.data) / count) + 2
-        return len(values) * (8 * check.width - sought) - checks.cost_bits(check)
+        return len(values) * (checks.value_bits(check, values) - sought) - checks.cost_bits(check)
 
     @property
     def credible(self) -> bool:

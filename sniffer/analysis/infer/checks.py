@@ -6,7 +6,7 @@ free, such as the algorithm, the range or a constant, takes away the bits needed
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from math import comb, log2
 from operator import eq
@@ -52,6 +52,12 @@ def cost_bits(check: Check) -> float:
     return FRAMING_BITS + choice + 2 + log2(1 + check.skip) + (check.width > 1) + bool(check.stop)
 
 
+def value_bits(check: Check, values: Collection[bytes]) -> int:
+    """What it is worth to predict one of these. A byte that never changes may be a marker or data, and adds little."""
+    columns = zip(*(bytes.fromhex(value.decode()) if check.text else value for value in values), strict=True)
+    return sum(8 if len(set(column)) > 1 else not column[0] for column in columns)
+
+
 def judge(check: Check, frames: Sequence[tuple[bytes, int]]) -> Fit | None:
     """`frames` are distinct, each with how often it was seen. About half must pass: the cut may be rough."""
     verify, size = check.call().build().verify, check.size
@@ -62,9 +68,10 @@ def judge(check: Check, frames: Sequence[tuple[bytes, int]]) -> Fit | None:
     ]
     if sum(min(count, 4) for _, count in passed) < 0.45 * sum(min(count, 4) for _, count in frames):
         return None
-    values = len({frame[-size:] for frame, _ in passed})
+    found = {frame[-size:] for frame, _ in passed}
+    values = len(found)
     # Frames that share a value are mostly variants that differ outside the range, and so count for little.
-    bits = 8 * check.width * values + (len(passed) - values) / 4 - cost_bits(check)
+    bits = value_bits(check, found) * values + (len(passed) - values) / 4 - cost_bits(check)
     repeated = sum(count > 1 for _, count in frames)
     passed_repeated = sum(count > 1 for _, count in passed)
     bits -= log2(comb(repeated, passed_repeated) * comb(len(frames) - repeated, len(passed) - passed_repeated))

@@ -51,7 +51,7 @@ def _role(answer: Answer, offset: int, contents: list[bytes]) -> str:
 def _size_bits(answer: Answer, position: Position) -> float:
     """To tell the frames' sizes to one who knows this byte."""
     pairs = [(content[position.offset : position.offset + 1], len(content)) for content in answer.contents]
-    return entropy(pairs) - entropy(value for value, _ in pairs) + 8 * len(position.values)
+    return entropy(pairs) - entropy(value for value, _ in pairs) + 2 * len(position.values)
 
 
 def positions(answer: Answer) -> list[Position]:

@@ -12,6 +12,7 @@ from sniffer.analysis.infer.sample import Sample
 SEARCHED_BYTES = 8 << 10
 FIRST_FAMILIES, FAMILIES, SOLVED_FAMILIES, PLAIN_FAMILIES = 6, 30, 4, 12
 PLAIN_MIN_SHARE, GOOD_SHARE = 0.6, 0.85
+USUAL_HEAD = 5
 CLEAR_STEP = 3
 """How many times as long as the gaps in frames those between must be, to be evidence on their own."""
 
@@ -82,7 +83,12 @@ class _Search:
         return checked if checked.share > 0.9 * plain.share and checked.gain > 0.4 * plain.gain else plain
 
     def _settled(self) -> bool:
-        return any(answer.evidence_bits >= checks.SURE_BITS and answer.share >= GOOD_SHARE for answer in self._checked)
+        """A checksum that leaves a long head out may be that of the second of two frames taken for one."""
+        return any(
+            answer.evidence_bits >= checks.SURE_BITS and answer.share >= GOOD_SHARE and check.skip <= USUAL_HEAD
+            for answer in self._checked
+            if (check := answer.shape.check)
+        )
 
     def _try(self, families: list[Family], unknown: bool) -> None:
         for family in families:
