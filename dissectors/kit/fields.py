@@ -82,6 +82,10 @@ class Value(Field[Any, Any]):
         """Whether `review` can ever find anything."""
         return self.valid is not None or type(self).review is not Value.review
 
+    def sound(self) -> Container[int]:
+        """Whole numbers that `review` need not be asked about."""
+        return self.valid if self.valid is not None and type(self).review is Value.review else ()
+
     def text(self, value: Any) -> str:
         return f"{value} {self.unit}" if self.unit else str(value)
 
@@ -150,6 +154,13 @@ class Code(Value):
 
     def describe(self) -> str:
         return ", ".join(f"0x{code:02X} {label}" for code, label in self.labels.items())
+
+    def sound(self) -> Container[int]:
+        return (
+            {code for code in self.labels if self.ok is None or code in self.ok}
+            if type(self).review is Code.review
+            else ()
+        )
 
     def review(self, value: int) -> Iterator[Problem]:
         if self.ok is not None and value not in self.ok:

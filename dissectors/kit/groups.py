@@ -42,7 +42,7 @@ class Group(Value):
         return [field for field in self.reader.fields.values() if not field.hidden]
 
     def review(self, value: Values) -> Iterator[Problem]:
-        return self.reader.review(value)
+        return iter(self.reader.review(value))
 
     def parts(self, pkt: Any, data: bytes, start: int) -> list[Node]:
         return self.reader.nodes(data, start)

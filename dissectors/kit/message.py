@@ -14,18 +14,19 @@ from dissectors.kit.reader import Reader, Values
 class Reading:
     """What a frame says. `Message.explain` may change its values and flag problems."""
 
-    __slots__ = ("fits", "frame", "message", "name", "notes", "problems", "summary", "values")
+    frame: Frame | None = None
+    """Only while it is being read."""
+    message: "type[Message] | None" = None
+    fits = False
+    """Whether the frame has the layout of `message` exactly."""
+    notes: tuple[Node, ...] = ()
+    """Lines of the tree for values that were added."""
+    problems: tuple[Problem, ...] = ()
 
     def __init__(self, frame: Frame, name: str) -> None:
-        self.frame: Frame | None = frame
+        self.frame = frame
         self.name = self.summary = name
-        self.message: type[Message] | None = None
-        self.fits = False
-        """Whether the frame has the layout of `message` exactly."""
         self.values: Values = {}
-        self.notes: tuple[Node, ...] = ()
-        """Lines of the tree for values that were added."""
-        self.problems: tuple[Problem, ...] = ()
 
     def flag(self, code: str, message: str, severity: str | None = None) -> None:
         self.problems += (problem(code, message, severity),)

@@ -35,11 +35,13 @@ class Pairing:
         """Every line, and who sends on it where that is known: `host` or `device`."""
         self.last: Frame | None = None
         """The latest request."""
+        self.silent: set[int | None] = set()
+        """The addresses that left their latest request unanswered."""
         self._open: dict[str, Open] = {}  # by the line of the request, since two lines may be two buses
         self._carried: dict[str, set[str]] = {}
         self._damaged_n = 0  # the latest row of junk, or with a bad checksum
         self._echoed_n = -1  # the latest request that was echoed
-        self._echoing = False
+        self._echoing = self._several = False
 
     # What a protocol may change
 
@@ -88,6 +90,7 @@ class Pairing:
 
     def add_line(self, line: str, side: str | None) -> None:
         self.sides[line] = side
+        self._several = len(self.sides) > 1
         self._open[line] = {}
         self._carried[line] = set()
 
@@ -97,7 +100,7 @@ class Pairing:
             kind = frame.kind = self._role(frame)
             if kind == RESPONSE and not self.responses_name_command:
                 frame.command = None
-        elif len(self.sides) > 1 and frame.check == "ok":
+        elif self._several and frame.check == "ok":
             self._carried[frame.line].add(kind)
         if kind == REQUEST:
             self._request(frame)
@@ -173,6 +176,7 @@ class Pairing:
         # A device is right to ignore a damaged request.
         if request.waiting and request.check != "bad" and not request.flagged("no_response"):
             request.flag("no_response", self.unanswered(request))
+            self.silent.add(request.address)
 
     def _drop(self, requests: Open, key: Hashable) -> None:
         request = requests.pop(key)
@@ -238,7 +242,8 @@ class Pairing:
         requests, key = self._open[frame.line], self.key(frame)
         if requests:
             self._overtake(requests, key, frame)
-        self._echoing = self._echoing and last is not None and self._echoed_n == last.n
+        if self._echoing:
+            self._echoing = last is not None and self._echoed_n == last.n
         self.last = frame
         if self.expects_response(frame):
             frame.waiting = True
@@ -259,7 +264,9 @@ class Pairing:
                 self._drop(requests, old_key)
 
     def _response(self, frame: Frame) -> None:
-        requests, key, request = self._find(frame)
+        requests, key = self._open[frame.line], self.key(frame)
+        if (request := requests.get(key)) is None:
+            requests, key, request = self._find(frame)
         if request is None or not self.answers(request, frame):
             self.unasked(frame)
             return
@@ -268,10 +275,12 @@ class Pairing:
             self.unasked(frame)
             return
         frame.asked = request
+        if self.silent:
+            self.silent.discard(frame.address)
         if request.check != "bad" and frame.command is None:
             frame.command = request.command
         if frame.time is not None and request.end_time is not None:
-            frame.latency = round(frame.time - request.end_time, 9)
+            frame.latency = round((frame.time - request.end_time) * 1e9) / 1e9
         if request.waiting:
             request.waiting = False
             if request.findings:

@@ -4,7 +4,7 @@ The class is the declaration. An instance is one run over one capture, with its 
 """
 
 import copy
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 from dissectors.errors import OptionError, describe_failure
@@ -61,6 +61,8 @@ class Protocol:
     options: ClassVar[Sequence[Option]] = ()
     sequence_field: ClassVar[str | None] = None
     """The field that only numbers the exchanges. Comparisons leave it out, and a replayed device renews it."""
+    brief: Callable[[Frame], tuple[str, str] | None] | None = None
+    """For speed: the name and summary of a frame whose fields have no problem, where they come cheaply."""
     timeout_s: float = 1.0
     """How long a response may take, where its command does not say."""
 
@@ -188,7 +190,7 @@ class Protocol:
             summary = f"(damaged) {summary}"
         elif frame.asked and frame.asked.check == "bad" and frame.kind == RESPONSE:
             summary += " (its request is damaged)"
-        reading.summary = printable(summary)
+        reading.summary = summary if summary.isprintable() else printable(summary)
         reading.frame = None  # no cycle, so a frame is freed as soon as it is dropped
         return reading
 
@@ -212,8 +214,10 @@ class Protocol:
         misfit = self._fit(reading, self.forms(frame, command or self.unlisted), content)
         message, values = reading.message, reading.values
         assert message is not None
-        reading.problems += tuple(message.reader.review(values))
-        for name in message.reader.hidden:
+        reader = message.reader
+        if found := reader.review(values):
+            reading.problems += tuple(found)
+        for name in reader.hidden:
             values.pop(name, None)
         if misfit:
             reading.flag("malformed", misfit)

@@ -5,7 +5,7 @@ field by field, that also gives byte spans.
 """
 
 import struct
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -75,7 +75,7 @@ def _run(order: str, fields: Sequence[Any]) -> Step:
         if len(rest) < size:
             for single in singles:  # keeps the values that are there, and names the first that is not
                 rest = single(rest, values)
-        values.update(zip(names, unpack(rest), strict=False))
+        values.update(zip(names, unpack(rest)))  # noqa: B905 (a keyword argument doubles the time of this call)
         return rest[size:]
 
     return step
@@ -94,11 +94,17 @@ class Reader:
             run = list(group)
             self._steps += [_run(order, run)] if order else [_single(field, self.fields) for field in run]
         self._stock = [field for field in fields if not isinstance(field, Value)]
-        self._reviewed = [field for field in fields if isinstance(field, Value) and field.reviewed]
+        self._reviewed = [
+            (field.name, field.sound(), field) for field in fields if isinstance(field, Value) and field.reviewed
+        ]
         self.hidden = [field.name for field in fields if isinstance(field, Value) and field.hidden]
 
     def read(self, data: bytes, values: Values) -> bytes:
         """Fill `values` and return the bytes left over. On a Mismatch, `values` has those read so far."""
+        if not self._stock:
+            for step in self._steps:
+                data = step(data, values)
+            return data
         try:
             for step in self._steps:
                 data = step(data, values)
@@ -108,12 +114,12 @@ class Reader:
                     values[field.name] = plain(field.i2h(View(values, self.fields), values[field.name]))
         return data
 
-    def review(self, values: Values) -> Iterator[Problem]:
-        for field in self._reviewed:
-            if field.name in values:
-                value = values[field.name]
-                if field.valid is None or isinstance(value, list) or value not in field.valid:
-                    yield from field.review(value)
+    def review(self, values: Values) -> list[Problem]:
+        found: list[Problem] = []
+        for name, sound, field in self._reviewed:
+            if (value := values.get(name)) is not None and not (type(value) is int and value in sound):
+                found += field.review(value)
+        return found
 
     def text(self, name: str, value: Any) -> str:
         field = self.fields.get(name)

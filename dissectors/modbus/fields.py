@@ -1,12 +1,14 @@
 """Registers and coils. On the wire they are a list; in the record they stand under their addresses."""
 
 import struct
+from itertools import islice, product
 from typing import Any
 
 from dissectors.kit import Mismatch, Node, Sized, Value, plural
 
 SHOWN = 8
 """The most values in a summary."""
+_BITS = [bits[::-1] for bits in product((False, True), repeat=8)]
 
 
 class Registers(Sized):
@@ -46,7 +48,7 @@ class Bits(Sized):
         super().__init__(name, "byte_count", default=[False])
 
     def decode(self, data: bytes) -> list[bool]:
-        return [bool(byte >> bit & 1) for byte in data for bit in range(8)]
+        return [on for byte in data for on in _BITS[byte]]
 
     def encode(self, value: list[bool]) -> bytes:
         return sum(bool(on) << bit for bit, on in enumerate(value)).to_bytes((len(value) + 7) // 8, "little")
@@ -80,8 +82,6 @@ def by_address(items: list[Any], start: int | None) -> dict[str, Any]:
 
 def listing(items: dict[str, Any]) -> str:
     """`100=7, 101=0`, cut short where it would not fit a row."""
-    shown = [
-        f"{address}={('off', 'on')[item] if isinstance(item, bool) else item}"
-        for (address, item), _ in zip(items.items(), range(SHOWN), strict=False)
-    ]
+    pairs = islice(items.items(), SHOWN)
+    shown = [f"{at}={'on' if item is True else 'off' if item is False else item}" for at, item in pairs]
     return ", ".join(shown) + (f" and {len(items) - SHOWN} more" if len(items) > SHOWN else "")

@@ -1,6 +1,6 @@
 """Who asked what, on a bus where many responses look just like their requests."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 
 from dissectors.kit import (
     REQUEST,
@@ -22,6 +22,7 @@ from dissectors.kit.reference import all_fields
 from dissectors.modbus.ascii_framing import AsciiFraming
 from dissectors.modbus.fields import SHOWN
 from dissectors.modbus.messages import COMMANDS, LISTEN_ONLY, Failure, Head, Other
+from dissectors.modbus.quick import QuickReading, brief
 from dissectors.modbus.register_map import Entry, RegisterMap, parse_map
 from dissectors.modbus.rtu_framing import READS
 from dissectors.modbus.sizes import LAYOUTS, reply_bytes
@@ -31,6 +32,7 @@ BROADCASTABLE = (5, 6, 8, 15, 16, 21, 22)
 LAST_UNIT = 247
 COPIED = (5, 6, 21, 22)
 """Functions whose response is a copy of the request."""
+PROMPT_S = 0.1
 IDENTIFICATION = b"\x2b\x0e"
 
 
@@ -45,6 +47,8 @@ class ModbusPairing(Pairing):
             return False
         asked, content = request.content, frame.content
         if frame.command in COPIED:
+            if content == asked and frame.address in self.silent and self.waited_s(request, frame.time) > PROMPT_S:
+                return False  # a unit that missed its last request has more likely missed this one too
             # A device may answer with the value that it did store, but another address means another request.
             return content[2:4] == asked[2:4] or "bad" in (frame.check, request.check)
         if frame.command == 8:
@@ -71,8 +75,18 @@ class ModbusRtu(Protocol):
         Option("map", "a CSV file that gives registers their names, types and scales", parse=_read_map, file=True)
     ]
 
+    def __init__(self, settings: Mapping[str, str] | None = None) -> None:
+        super().__init__(settings)
+        if type(self) is ModbusRtu and "map" not in self.settings:
+            self.brief = brief
+
     def envelope(self, content: bytes) -> Envelope:
         unit, function = content[0], content[1]
+        if (function == 3 or function == 4) and len(content) > 2:  # the commonest first
+            if len(content) == 6 and content[2] != 3:
+                return REQUEST, unit, function
+            if len(content) == content[2] + 3 != 6:
+                return RESPONSE, unit, function
         if function & 0x80:
             return RESPONSE, unit, function & 0x7F
         layout = LAYOUTS.get(function)
@@ -83,6 +97,10 @@ class ModbusRtu(Protocol):
         if asks and answers and size >= layout.head:
             asks, answers = layout.sane_request(content), layout.sane_response(content)
         return UNKNOWN if asks == answers else REQUEST if asks else RESPONSE, unit, function
+
+    def read(self, frame: Frame) -> Reading:
+        words = self.brief and self.brief(frame)
+        return QuickReading(frame, words) if words else super().read(frame)
 
     def command_of(self, frame: Frame) -> Command | None:
         if frame.command == 43 and (frame.asked or frame).content[1:3] != IDENTIFICATION:

@@ -6,6 +6,7 @@ short. So the lengths come from the function's two layouts, the likelier first, 
 
 import re
 from collections.abc import Iterator
+from operator import itemgetter
 
 from fastcrc.crc16 import modbus as crc
 
@@ -25,6 +26,7 @@ class RtuFraming(Framing):
     def __init__(self, side: str | None = None) -> None:
         super().__init__(checksum=Checksum("crc16-modbus", order="little"), min_size=4, max_size=MAX_SIZE)
         self.opening = _OPENING
+        self.content = itemgetter(slice(-2))  # type: ignore[method-assign, assignment]
         self._side = side
         self._vendor_heads: set[bytes] = set()  # unit and function of the frames found by CRC alone
 
@@ -38,7 +40,24 @@ class RtuFraming(Framing):
         size = len(data)
         if size - pos < 4:
             return MORE
-        layout = LAYOUTS.get(data[pos + 1])
+        function = data[pos + 1]
+        if (function == 3 or function == 4) and size - pos >= 8:
+            # The commonest frames, where the bytes leave no doubt which length `_sizes` puts first.
+            count = data[pos + 2]
+            if len(previous) != 8 or count != 2 * previous[5]:
+                end = pos + 8 if data[pos + 4] == 0 < data[pos + 5] <= 125 and self._side != "device" else size + 1
+            elif (
+                previous[0] == data[pos]
+                and previous[1] == function
+                and not previous[4]
+                and previous[3] != data[pos + 3]
+            ):
+                end = pos + 5 + count if self._side != "host" else size + 1
+            else:
+                end = size + 1
+            if end <= size and not crc(data[pos:end]):
+                return end
+        layout = LAYOUTS.get(function)
         if layout is None:
             sizes: tuple[int, ...] = (EXCEPTION_SIZE,) if self._is_exception(data, pos) else ()
         elif size - pos < layout.head:

@@ -1,15 +1,15 @@
 """A protocol, its options and a filter as the user gave them, checked before any port or trace is opened."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from dissectors import registry
 from dissectors.errors import OptionError
+from dissectors.kit import Frame
 from dissectors.kit.options import FileName
 from sniffer.analysis import plugins
-from sniffer.analysis.filter import Filter, compile_filter
 from sniffer.analysis.pipeline import Pipeline
 from sniffer.capture.textfile import read_text
 from sniffer.errors import Notify
@@ -24,8 +24,12 @@ class Choices:
     def __post_init__(self) -> None:
         self.wanted = self.compile(self.filter_text)
 
-    def compile(self, text: str | None) -> Filter | None:
-        return compile_filter(text, self.settings) if text and text.strip() else None
+    def compile(self, text: str | None) -> Callable[[Frame], bool] | None:
+        if not text or not text.strip():
+            return None
+        from sniffer.analysis.filter import compile_filter  # only now, for a quick start
+
+        return compile_filter(text, self.settings)
 
     def pipeline(self, notify: Notify) -> Pipeline:
         return Pipeline(self.protocol, self.settings, notify)

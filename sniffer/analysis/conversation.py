@@ -3,10 +3,12 @@
 import math
 from collections import deque
 from itertools import islice, takewhile
+from operator import itemgetter
 
 from dissectors.errors import describe_failure
 from dissectors.kit import RESPONSE, UNKNOWN, Frame, Protocol
 from dissectors.kit.scanner import BAD, GOOD, JUNK
+from sniffer.analysis.infer.watch import ADVICE, FailureWatch
 from sniffer.analysis.lines import Found
 from sniffer.errors import Notify
 
@@ -17,6 +19,7 @@ SKEW_S = 0.03
 LOOKAHEAD_ROWS = 16
 HOPELESS_BYTES = 200
 WRONG_SETTINGS = "suspect the baud rate (`tap -b auto` finds it), the parity, or A and B swapped"
+_FRAME = itemgetter(2)
 
 
 class Conversation:
@@ -26,6 +29,7 @@ class Conversation:
         self.heard_since = -math.inf
         """When listening began, or last met damage or a gap."""
         self._protocol, self._notify = protocol, notify
+        self._failures = FailureWatch(protocol, notify)
         self._queue: deque[Found] = deque()
         self._early: Frame | None = None  # the latest response that was stamped before its request
         self._ahead: list[Frame] = []  # requests that were paired before their turn
@@ -36,19 +40,22 @@ class Conversation:
     def add(self, found: list[Found], now: float | None) -> list[Frame]:
         """The rows that are paired. `now` says that no row from before that time is still to come."""
         self._read_envelopes(found)
+        if self._failures.active:
+            self._failures.add(found)
         if self._damaged_bytes is not None:
             self._watch_for_hope(found, HOPELESS_BYTES)
         if len(self.pairing.sides) > 1 or any(self.pairing.sides.values()):
             self._queue += found
             frames = self._pair_with_lookahead(now)
         else:
-            frames = [self._pair(verdict, frame) for _, verdict, frame in found]
+            frames = self._pair_in_order(found)
         if now is not None and not self._queue and now < math.inf:
             self.pairing.advance(now)
         return frames
 
     def finish(self, found: list[Found], end: float | None) -> list[Frame]:
         frames = self.add(found, math.inf)
+        self._failures.finish()
         self._watch_for_hope([], HOPELESS_BYTES // 8)
         if end is not None:
             self.pairing.advance(end)
@@ -85,13 +92,25 @@ class Conversation:
             frame.flag("bad_checksum", "it holds characters that have no place in it")
 
     def _watch_for_hope(self, found: list[Found], limit: int) -> None:
-        if self._damaged_bytes is None or any(verdict < BAD for _, verdict, _ in found):
+        if self._damaged_bytes is None or self._protocol in ADVICE or any(verdict < BAD for _, verdict, _ in found):
             self._damaged_bytes = None
             return
         self._damaged_bytes += sum(len(frame.wire) for _, verdict, frame in found if verdict > BAD)
         if self._damaged_bytes >= limit:
             self._notify(f"warning: no good {self._protocol.name} frame, only junk; {WRONG_SETTINGS}")
             self._damaged_bytes = None
+
+    def _pair_in_order(self, found: list[Found]) -> list[Frame]:
+        add = self.pairing.add
+        for _, verdict, frame in found:
+            if verdict or frame.findings:
+                self._pair(verdict, frame)
+                continue
+            try:
+                add(frame)
+            except Exception as error:
+                _failed(frame, error)
+        return list(map(_FRAME, found))
 
     def _pair(self, verdict: int, frame: Frame) -> Frame:
         try:

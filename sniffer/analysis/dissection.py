@@ -1,7 +1,6 @@
 """Scans each line with one protocol, and merges the lines' rows into one conversation."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
 from functools import cache
 from operator import itemgetter
 
@@ -13,8 +12,9 @@ from dissectors.text import plural
 from sniffer.analysis.conversation import GAP, NOTE, Conversation
 from sniffer.analysis.lines import Found, LineScan
 from sniffer.capture.model import Chunk, Line
-from sniffer.errors import Notify
+from sniffer.errors import Notify, SnifferError
 
+MAX_LINES = 256
 HELD_ROWS = 4000
 """The most rows that wait for another line's unfinished frame, or for a checksum variant to settle."""
 LEARNING_S = 1.0
@@ -40,7 +40,27 @@ class Dissection:
         self._started_ns: int | None = None
         self._announced: str | None = None
 
-    def feed(self, chunks: Iterable[Chunk]) -> list[Frame]:
+    def feed(self, chunks: list[Chunk]) -> list[Frame]:
+        if not self._take_run(chunks):
+            self._take(chunks)
+        for scan in self._lines.values():
+            self._found += scan.scan()
+        return self.conversation.add(self._release(patient=True), None)
+
+    def _take_run(self, chunks: list[Chunk]) -> bool:
+        """The usual batch from a file, in one go: reads of one known line, all with times, and no events."""
+        if len(chunks) < 16 or (origin_ns := self.origin_ns) is None:
+            return False
+        lines, times_ns, pieces, faults = zip(*chunks, strict=True)
+        scan = self._lines.get(lines[0].name)
+        if not scan or lines.count(lines[0]) < len(lines) or any(faults) or not all(pieces) or not all(times_ns):
+            return False
+        times = [(time_ns - origin_ns) / 1e9 for time_ns in times_ns]
+        scan.add_run(self._place + 1, times, pieces)
+        self._place, self._now = self._place + len(chunks), times[-1]
+        return True
+
+    def _take(self, chunks: list[Chunk]) -> None:
         lines, place, origin_ns, time = self._lines, self._place, self.origin_ns, self._now
         for line, time_ns, data, fault in chunks:
             scan = lines.get(line.name) or self._add_line(line)
@@ -58,9 +78,6 @@ class Dissection:
                 self._found.append((place, GAP if fault in GAPS else NOTE, _line_event(fault).row(line.name, time)))
                 self._merging = True
         self._place, self._now = place, time
-        for scan in lines.values():
-            self._found += scan.scan()
-        return self.conversation.add(self._release(patient=True), None)
 
     def tick(self, now_ns: int) -> list[Frame]:
         """Live: all that was read before this time has been fed."""
@@ -90,6 +107,8 @@ class Dissection:
         return self.origin_ns
 
     def _add_line(self, line: Line) -> LineScan:
+        if len(self._lines) >= MAX_LINES:
+            raise SnifferError(f"the trace has more than {MAX_LINES} lines; split it by interface")
         self.conversation.pairing.add_line(line.name, line.side)
         self._merging = self._merging or bool(self._lines)
         self._lines[line.name] = LineScan(line, self.protocol)

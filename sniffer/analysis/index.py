@@ -41,6 +41,8 @@ def mark(rows: "array[int]", n: int, wanted: bool) -> None:
 
 def tone(frame: Frame) -> str | None:
     """`error` or `warning` for a row that calls for attention."""
+    if not frame.problems:
+        return "warning" if frame.kind == "junk" else None
     severities = [found.severity for found in frame.problems]
     if "error" in severities:
         return "error"

@@ -1,7 +1,9 @@
 """One line's scanner, with the times and faults of its chunks laid over the rows that it finds."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import accumulate, count
+from operator import sub
 
 from dissectors.errors import describe_failure
 from dissectors.events import EVENTS
@@ -49,6 +51,20 @@ class LineScan:
         self._received += len(data)
         self._pieces.append(data)
         self._marks.append((self._received, place, time))
+
+    def add_run(self, place: int, times: list[float], pieces: Sequence[bytes]) -> None:
+        """As `add` for each in turn, from `place` on, but much quicker."""
+        ends = list(accumulate(map(len, pieces), initial=self._received))
+        before = [times[0] if self._last_time is None else self._last_time, *times]
+        if max(map(sub, times, before)) > self._quiet_s:
+            bursts = [
+                (end, last) for end, last, time in zip(ends, before, times, strict=False) if time - last > self._quiet_s
+            ]
+            self._silences += [end for end, _ in bursts]
+            self._bursts += bursts
+        self._last_time, self._received = times[-1], ends[-1]
+        self._pieces += pieces
+        self._marks += zip(ends[1:], count(place), times, strict=False)
 
     def _stand_in_for_silences(self, place: int, size: int) -> None:
         if place != self._place + 1:  # another line spoke in between

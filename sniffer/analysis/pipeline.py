@@ -12,6 +12,7 @@ from dissectors.text import plural
 from sniffer.analysis.conversation import WRONG_SETTINGS
 from sniffer.analysis.detection import Score, fallback, rank
 from sniffer.analysis.dissection import Dissection
+from sniffer.analysis.infer.watch import MisfitWatch
 from sniffer.capture.model import Chunk, LiveBatch
 from sniffer.errors import Notify, SnifferError
 
@@ -36,6 +37,7 @@ class Pipeline:
         self._held_bytes = self._scored_bytes = self._samples = 0
         self._shown: list[Chunk] = []  # live, the latest chunks that went out as bytes
         self._gave_up = False
+        self._misfits = MisfitWatch(settings, notify)
         self.now: float | None = None
         """Live, the seconds since the first byte."""
 
@@ -67,7 +69,7 @@ class Pipeline:
                 frames += self._decide(
                     self._rank(self._held) if wanted else [], OVERLAP_BYTES if self._held_bytes == SAMPLE_BYTES else 0
                 )
-        return frames + self._run.feed(reversed(pending)) if pending else frames
+        return frames + self._run.feed(pending[::-1]) if pending else frames
 
     def tick(self, now_ns: int) -> list[Frame]:
         """Live: all that was read before this time has been fed."""
@@ -90,6 +92,8 @@ class Pipeline:
 
     def finish(self) -> list[Frame]:
         frames = self._decide(self._rank(self._held)) if self._detecting else []
+        if self._detecting:
+            self._misfits.finish(self._run.protocol)
         return frames + self._run.finish()
 
     def run(self, batches: Iterable[list[Chunk]]) -> Iterator[list[Frame]]:
@@ -125,6 +129,7 @@ class Pipeline:
                 advice = "name one with -p, try `sniffer infer`" + f", or {WRONG_SETTINGS}" * (name == "gap")
                 self._notify(f"no protocol fits, so the bytes are shown with `{name}`; {advice}")
                 frames = self._switch(name)
+            self._misfits.add(chunks, self._run.protocol)
             return frames + self._run.feed(chunks)
         frames, best = self._switch(scores[0].protocol), scores[0]
         self._detecting = False

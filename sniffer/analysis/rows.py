@@ -3,14 +3,33 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Callable, Iterator
+from functools import lru_cache
+from json.encoder import encode_basestring_ascii
 
 from dissectors.kit import Frame, Node
 from dissectors.kit.tree import field_tree
+from dissectors.text import printable
 
 ARROWS = {"request": "->", "response": "<-", "event": "<!", "control": "--", "unknown": "??", "junk": ".."}
 CSV_COLUMNS = "n,time,line,protocol,kind,address,command,name,summary,hex,check,fields,request,latency,problems"
-_json = json.JSONEncoder(check_circular=False).encode
+_NUMBER = re.compile("[0-9]+(e[0-9]+)?")
+
+
+def _json_writer() -> Callable[[object], str]:
+    """`json.dumps` makes a new encoder at each call, which takes longer than a row's fields do."""
+    plain = json.JSONEncoder(check_circular=False, default=str).encode
+    try:
+        encoder = vars(json.encoder)["c_make_encoder"](
+            None, str, encode_basestring_ascii, None, ": ", ", ", False, False, True
+        )
+    except (KeyError, TypeError):  # it is not documented, so it may change
+        return plain
+    return lambda value: "".join(encoder(value, 0))
+
+
+_json = _json_writer()
 
 
 def clock(time: float | None) -> str:
@@ -30,15 +49,27 @@ def remarks(frame: Frame) -> str:
     )
 
 
+@lru_cache(maxsize=4096)
+def _columns(line: str, kind: str, address: int | None, name: str) -> str:
+    return f"{line:<7} {ARROWS[kind]} {'' if address is None else address:>3}  {name:<24}"
+
+
 def as_text(frame: Frame) -> str:
+    brief, time, latency = frame.dissector.brief, frame.time, frame.latency
+    if brief and time is not None and not frame.findings and (words := brief(frame)):
+        # `%` takes half the time of an f-string that has widths.
+        cells = frame.n, time, _columns(frame.line, frame.kind, frame.address, words[0]), words[1]
+        return (
+            "%5d %11.6f %s  %s\n" % cells
+            if latency is None
+            else "%5d %11.6f %s  %s  (%.1f ms)\n" % (*cells, latency * 1000)
+        )
     reading = frame.reading
-    address = "" if frame.address is None else frame.address
-    text = (
-        f"{frame.n:>5} {clock(frame.time):>11} {frame.line:<7} {ARROWS[frame.kind]} {address:>3}  "
-        f"{reading.name:<24}  {'' if reading.summary == reading.name else reading.summary}"
-    ).rstrip()
-    if frame.latency is not None:
-        text += f"  ({milliseconds(frame.latency)})"
+    columns = _columns(frame.line, frame.kind, frame.address, reading.name)
+    summary = "" if reading.summary == reading.name else reading.summary
+    text = f"{str(frame.n).rjust(5)} {clock(time).rjust(11)} {columns}  {summary}".rstrip()
+    if latency is not None:
+        text += f"  ({milliseconds(latency)})"
     return f"{text}  {remarks(frame)}\n" if frame.findings or reading.problems else text + "\n"
 
 
@@ -64,13 +95,35 @@ def _branches(nodes: list[Node], indent: str) -> Iterator[str]:
         yield from _branches(node.children, indent + "  ")
 
 
+@lru_cache(maxsize=4096)
+def _json_envelope(
+    line: str, protocol: str, kind: str, address: int | None, command: int | str | None, name: str
+) -> str:
+    return _json(
+        {"line": line, "protocol": protocol, "kind": kind, "address": address, "command": command, "name": name}
+    )[1:-1]
+
+
 def as_jsonl(frame: Frame) -> str:
-    return _json(frame.record()) + "\n"
+    """`json.dumps(frame.record())`, in less than half the time."""
+    reading, time, latency = frame.reading, frame.time, frame.latency
+    envelope = _json_envelope(frame.line, frame.dissector.name, frame.kind, frame.address, frame.command, reading.name)
+    problems = _json([found._asdict() for found in frame.problems]) if frame.findings or reading.problems else "[]"
+    return (
+        f'{{"n": {frame.n}, "time": {"null" if time is None else time}, {envelope}, '
+        f'"summary": {encode_basestring_ascii(reading.summary)}, "hex": "{frame.wire.hex()}", "check": "{frame.check}", "fields": {_json(reading.values)}, '
+        f'"request": {frame.request or "null"}, "latency": {"null" if latency is None else latency}, '
+        f'"problems": {problems}}}\n'
+    )
 
 
 def as_csv(frame: Frame) -> str:
     record = frame.record()
     record["fields"] = _json(record["fields"])
+    if _NUMBER.fullmatch(record["hex"]):  # a spreadsheet would turn 0103 into 103, and 1e05 into 100000
+        record["hex"] = frame.wire.hex(" ") if len(frame.wire) > 1 else f"0x{frame.hex}"
+    if isinstance(frame.command, str):
+        record["command"] = printable(frame.command)
     record["problems"] = " ".join(found.code for found in frame.problems)
     # A spreadsheet would run text that starts like a formula.
     cells = [

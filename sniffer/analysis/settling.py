@@ -1,7 +1,8 @@
 """Holds rows back for output that cannot be changed later, until it is known whether their request was answered."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator
+from itertools import compress
+from operator import attrgetter
 
 from dissectors.kit import Frame
 from sniffer.analysis.pipeline import Pipeline
@@ -10,6 +11,7 @@ from sniffer.errors import Notify
 
 LIVE_HOLD_S = 1.5
 """Live, no row waits longer. Some commands may take minutes, and the rows behind them must not."""
+_WAITING = attrgetter("waiting")
 
 
 class Settler:
@@ -18,23 +20,23 @@ class Settler:
     def __init__(self, notify: Notify, patient: bool) -> None:
         """A `patient` one holds a request, live too, for as long as its command may take."""
         self._notify, self._patient = notify, patient
-        self._held: deque[Frame] = deque()
+        self._held: list[Frame] = []
         self._early: list[Frame] = []  # requests that went out while they were still waiting
 
     def settle(self, frames: list[Frame], now: float | None = None) -> list[Frame]:
         """The rows that are final, in order. `now` is the capture's time, live."""
-        held, ready = self._held, []
-        held.extend(frames)
-        while held:
-            frame = held[0]
-            if frame.waiting:
-                if now is None or now - (frame.time or 0) < LIVE_HOLD_S:
-                    break
-                if not frame.flagged("no_response"):
-                    if self._patient:
-                        break
-                    self._early.append(frame)
-            ready.append(held.popleft())
+        held = self._held
+        held += frames
+        count = len(held)
+        for place in compress(range(count), map(_WAITING, held)):
+            frame = held[place]
+            undecided = not frame.flagged("no_response")
+            if now is None or now - (frame.time or 0) < LIVE_HOLD_S or (undecided and self._patient):
+                count = place
+                break
+            if undecided:
+                self._early.append(frame)
+        ready, self._held = held[:count], held[count:]
         for request in self._early:
             if request.flagged("no_response"):
                 self._notify(f"row {request.n} ({request.name}) got no response")

@@ -3,10 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from sniffer.capture import pcap, pcapng
-from sniffer.capture.hextrace import read_hex_trace
-from sniffer.capture.logs.guess import guess, is_plain_hex_trace
-from sniffer.capture.logs.layouts import LAYOUTS
-from sniffer.capture.logs.reader import read_log
 from sniffer.capture.model import Chunk, Line
 from sniffer.capture.reading import Reading
 from sniffer.capture.textfile import as_utf8, first_lines, is_nearly_text, is_text, read_lines
@@ -31,6 +27,8 @@ def tells_format(head: bytes, waited_s: float) -> bool:
         return True
     if waited_s < SETTLE_S or not is_text(head):
         return False
+    from sniffer.capture.logs.guess import guess
+
     *whole, last = first_lines(head)
     if not any(text.partition("#")[0].strip() for text in whole):
         return guess([last]) == "raw"  # some protocols have no line ends
@@ -70,6 +68,12 @@ def read_any(
         raise SnifferError(f"{name} is not in the format {named}; leave out --input to have its format found")
     if found:
         return (pcap.read_pcap if found == "pcap" else pcapng.read_pcapng)(name, blocks, notify)
+    # Their patterns take a while to compile, and a capture file needs none of them.
+    from sniffer.capture.hextrace import read_hex_trace
+    from sniffer.capture.logs.guess import guess, is_plain_hex_trace
+    from sniffer.capture.logs.layouts import LAYOUTS
+    from sniffer.capture.logs.reader import read_log
+
     sample = _sample(head, whole) if named or is_nearly_text(head) else []
     found = named or guess(sample)
     if not named and found not in LAYOUTS and not is_text(head):

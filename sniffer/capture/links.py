@@ -2,10 +2,11 @@
 
 import struct
 from collections import Counter
+from collections.abc import Iterator
 
 from dissectors.events import modem_event
 from dissectors.text import plural
-from sniffer.capture.model import Chunk, Line
+from sniffer.capture.model import Chunk, Line, new_chunk
 from sniffer.errors import Notify, SnifferError
 
 RTAC = 250
@@ -67,7 +68,7 @@ class Interface:
         if fault and packet and fault not in ("parity", "framing"):
             self.add_fault(chunks, time_ns, fault)
             fault = None
-        chunks.append(Chunk(self._latest, time_ns, packet, fault))
+        chunks.append(new_chunk((self._latest, time_ns, packet, fault)))
         if cut:
             self.add_fault(chunks, time_ns, "lost")
 
@@ -86,13 +87,24 @@ def _untagged(packet: bytes) -> bytes:
     return packet[pos:]
 
 
-def report_foreign(name: str, interfaces: list[Interface], skipped: Counter[int], notify: Notify) -> None:
+def report_foreign(name: str, link_types: set[int], skipped: Counter[int], notify: Notify) -> None:
     """Say what was not serial traffic. It is an error if nothing was."""
-    foreign = sorted({interface.link_type for interface in interfaces if not interface.serial})
-    links = ", ".join(f"{link} ({_OTHER_LINKS[link]})" if link in _OTHER_LINKS else str(link) for link in foreign)
+    foreign = sorted(link_types.difference(SERIAL_LINKS))
+    links = ", ".join(f"{link} ({_OTHER_LINKS[link]})" if link in _OTHER_LINKS else str(link) for link in foreign[:8])
     packets = plural(skipped.total(), "packet")
-    if not any(interface.serial for interface in interfaces):
+    if link_types.isdisjoint(SERIAL_LINKS):
         holds = f"{packets} of link type {links}" if foreign else f"{packets} and no interface"
         raise SnifferError(f"{name} holds no serial link, but {holds}; link types 147, 165, 250 and 252 can be read")
     if skipped:
         notify(f"warning: {name}: skipped {packets} of link type {links}, which is not serial")
+
+
+def at_least(size: int, data: bytes, blocks: Iterator[bytes]) -> bytes | None:
+    """`data` and more, up to `size` if that much is at hand. Joined once, since a packet may take many blocks."""
+    pieces, missing = [data], size - len(data)
+    for block in blocks:
+        pieces.append(block)
+        missing -= len(block)
+        if missing <= 0 or not block:
+            break
+    return b"".join(pieces) if len(pieces) > 1 else None

@@ -1,6 +1,8 @@
 """What every source gives, live or stored."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 SIDES = ("host", "device")
@@ -33,6 +35,10 @@ class Chunk(NamedTuple):
     data: bytes
     fault: str | None = None
     """With data, `parity` or `framing`: the first byte is damaged. With none, an event (see `dissectors.events`)."""
+
+
+new_chunk: Callable[[tuple[Line, int | None, bytes, str | None]], Chunk] = partial(tuple.__new__, Chunk)
+"""In half the time of `Chunk(...)`."""
 
 
 class LiveBatch(list[Chunk]):

@@ -4,8 +4,8 @@ import struct
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from sniffer.capture.links import MAX_PACKET, Interface, report_foreign
-from sniffer.capture.model import Chunk, Line
+from sniffer.capture.links import MAX_PACKET, USER0, Interface, at_least, report_foreign
+from sniffer.capture.model import Chunk, Line, new_chunk
 from sniffer.errors import Notify, SnifferError
 
 MAGICS = {
@@ -29,27 +29,30 @@ def read_pcap(name: str, blocks: Iterable[bytes], notify: Notify) -> Iterator[li
     interface = Interface(struct.unpack_from(order + "I", data, 20)[0] & 0xFFFF, Line("bus"))
     skipped: Counter[int] = Counter()
     add, offset, pos = interface.add, 0, _FILE_HEADER
+    line, bare = interface.line, interface.link_type == USER0
     while True:
         chunks: list[Chunk] = []
-        size, held = len(data), 0
+        size, held, append = len(data), 0, chunks.append
         while pos + 16 <= size:
             seconds, ticks, held, length = unpack(data, pos)
             end = pos + 16 + held
             if end > size:
                 break
-            if interface.serial:
+            if bare and held == length:
+                append(new_chunk((line, seconds * 1_000_000_000 + ticks * tick_ns, data[pos + 16 : end], None)))
+            elif interface.serial:
                 add(chunks, seconds * 1_000_000_000 + ticks * tick_ns, data[pos + 16 : end], None, held < length)
             else:
                 skipped[interface.link_type] += 1
-            pos = end
+            pos, held = end, 0
         yield chunks
         offset, data, pos = offset + pos, data[pos:], 0
         if held > MAX_PACKET:
             notify(f"warning: {name} is damaged at byte {offset} (a packet of {held} bytes); the rest is not read")
             break
-        if (more := next(blocks, None)) is None:
+        if (more := at_least(16 + held, data, blocks)) is None:
             if data:
                 notify(f"warning: {name} is cut short at byte {offset}; all whole packets were read")
             break
-        data += more
-    report_foreign(name, [interface], skipped, notify)
+        data = more
+    report_foreign(name, {interface.link_type}, skipped, notify)

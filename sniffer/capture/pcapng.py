@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from dissectors.text import printable
-from sniffer.capture.links import MAX_PACKET, Interface, report_foreign
+from sniffer.capture.links import MAX_PACKET, Interface, at_least, report_foreign
 from sniffer.capture.model import Chunk, Line
 from sniffer.errors import Notify, SnifferError
 
@@ -25,6 +25,7 @@ COMMENTED_EVENTS = {
 }
 """Events that link type 250 has no code for. Their packets have no data, and these comments."""
 _BY_COMMENT = {comment: event for event, comment in COMMENTED_EVENTS.items()}
+MAX_INTERFACES = 4096
 _ORDERS = {BYTE_ORDER_MAGIC.to_bytes(4, "little"): "<", BYTE_ORDER_MAGIC.to_bytes(4, "big"): ">"}
 _DIRECTIONS = {1: "rx", 2: "tx"}
 
@@ -47,16 +48,16 @@ class _Clocked(Interface):
 
 class _Parser:
     def __init__(self) -> None:
-        self.interfaces: list[Interface] = []
+        self.link_types: set[int] = set()
         self.skipped: Counter[int] = Counter()
-        self.pos = 0
-        """How far into the data the last call of `parse` came."""
+        self.pos = self.needed = 0
+        """How far into the data the last call of `parse` came, and the size of the block that it stopped at."""
         self._order = "<"
         self._section: list[_Clocked] = []
         self._ours = False
 
     def parse(self, data: bytes, chunks: list[Chunk]) -> None:
-        self.pos = pos = 0
+        self.pos = self.needed = pos = 0
         while pos + 12 <= len(data):
             if data.startswith(MAGIC, pos):
                 if data[pos + 8 : pos + 12] not in _ORDERS:
@@ -64,9 +65,10 @@ class _Parser:
                 self._order = _ORDERS[data[pos + 8 : pos + 12]]
             kind, size = struct.unpack_from(self._order + "II", data, pos)
             if not 12 <= size <= MAX_PACKET or size % 4:
-                raise _Damage(f"a block of {size} bytes")
+                raise _Damage(f"a block of {size} bytes, where the limit is {MAX_PACKET >> 20} MiB")
             end = pos + size
             if end > len(data):
+                self.needed = size
                 return
             if data[end - 4 : end] != data[pos + 4 : pos + 8]:
                 raise _Damage("a block whose two lengths differ")
@@ -137,7 +139,8 @@ class _Parser:
             printable(options.get(code, b"").rstrip(b"\0").decode(errors="replace"))
             for code in (IF_NAME, IF_DESCRIPTION)
         )
-        number = len(self._section)
+        if (number := len(self._section)) >= MAX_INTERFACES:
+            raise _Damage(f"more than {MAX_INTERFACES} interfaces")
         name = name or (f"line{number}" if number else "bus")
         # In our own files, a name that comes again is the same line with new settings.
         if not self._ours and any(interface.line.name == name for interface in self._section):
@@ -149,7 +152,7 @@ class _Parser:
         interface.offset_ns = self._number(options, IF_OFFSET, "q") * 1_000_000_000
         interface.snap_length, interface.timed = snap_length, options.get(COMMENT) != UNTIMED
         self._section.append(interface)
-        self.interfaces.append(interface)
+        self.link_types.add(link_type)
 
     def _options(self, body: bytes, pos: int) -> dict[int, bytes]:
         options: dict[int, bytes] = {}
@@ -168,8 +171,9 @@ class _Parser:
 
 def read_pcapng(name: str, blocks: Iterable[bytes], notify: Notify) -> Iterator[list[Chunk]]:
     parser, data, offset, fault = _Parser(), b"", 0, ""
-    for block in blocks:
-        data += block
+    blocks = iter(blocks)
+    while (more := at_least(parser.needed, data, blocks)) is not None:
+        data = more
         chunks: list[Chunk] = []
         try:
             parser.parse(data, chunks)
@@ -181,7 +185,7 @@ def read_pcapng(name: str, blocks: Iterable[bytes], notify: Notify) -> Iterator[
             break
     if data:
         fault = fault or f"is cut short at byte {offset}"
-        if not parser.interfaces:
+        if not parser.link_types:
             raise SnifferError(f"{name} {fault}, before any packet")
         notify(f"warning: {name} {fault}; all whole packets before that were read")
-    report_foreign(name, parser.interfaces, parser.skipped, notify)
+    report_foreign(name, parser.link_types, parser.skipped, notify)

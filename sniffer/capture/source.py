@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from io import FileIO
-from itertools import chain
+from itertools import chain, groupby
 from operator import itemgetter
 from pathlib import Path
 
@@ -22,7 +22,7 @@ from sniffer.errors import Notify, SnifferError, reason
 BLOCK_SIZE = 1 << 16
 STDIN = "-"
 POLL_S, IDLE_POLL_S = 0.01, 0.1
-_LINE = itemgetter(0)
+_LINE, _DATA = itemgetter(0), itemgetter(2)
 
 
 class Trace:
@@ -82,8 +82,8 @@ class Trace:
     ) -> Iterator[list[Chunk]]:
         while True:
             for chunks in batches:
-                self.lines.update((line.name, line) for line in dict.fromkeys(map(_LINE, chunks)))
-                yield chunks
+                self.lines.update((line.name, line) for line, _ in groupby(chunks, _LINE))
+                yield from _bounded(chunks) if sum(map(len, map(_DATA, chunks))) > 4 * BLOCK_SIZE else (chunks,)
             if cancelled() or (following := self._next_file(path)) is None:
                 return
             if 0 < part_number(path) < part_number(following) - 1:
@@ -144,6 +144,13 @@ class Trace:
                         ending = True  # once more, for what was written just before the end
         except OSError as error:
             raise SnifferError(f"cannot read {name}: {reason(error)}") from None
+
+
+def _bounded(chunks: list[Chunk]) -> Iterator[list[Chunk]]:
+    """All the rows of a batch are in memory at once, so a huge read is handed on in parts."""
+    for line, time_ns, data, fault in chunks:
+        for pos in range(0, len(data) or 1, BLOCK_SIZE):
+            yield [Chunk(line, time_ns, data[pos : pos + BLOCK_SIZE], None if pos else fault)]
 
 
 def open_trace(path: str | Path, notify: Notify) -> Iterator[list[Chunk]]:

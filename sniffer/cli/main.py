@@ -1,5 +1,6 @@
 """The entry point. A command's module is imported only when it runs, so that `--help` is quick."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -19,7 +20,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = parse(sys.argv[1:] if argv is None else argv)
         module, _, function = args.run.partition(":")
-        status: int = getattr(import_module(f"sniffer.cli.{module}"), function)(args) or 0
+        # Rows are freed by their reference counts. Looking for cycles among them, or among modules, only takes time.
+        gc.set_threshold(200_000)
+        run = getattr(import_module(f"sniffer.cli.{module}"), function)
+        gc.freeze()
+        status: int = run(args) or 0
         sys.stdout.flush()
         return status
     except SnifferError as error:

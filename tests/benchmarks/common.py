@@ -1,11 +1,39 @@
 """What the benchmarks share."""
 
+import compileall
+import os
 import random
+import subprocess
+import sys
 from pathlib import Path
 
 from fastcrc.crc16 import modbus as crc
 
+from tests.support import ROOT
 from tests.support.pcaps import pcap
+
+COMMAND = [str(Path(sys.executable).with_name("sniffer"))]
+# A child's peak memory starts at its parent's, so each run gets a small parent of its own.
+_MEASURE = """
+import os, sys, time
+began = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+print("\\n", time.perf_counter() - began, usage.ru_maxrss / 1024, status, file=sys.stderr)
+"""
+
+
+def compile_sources():
+    """As installing does. Where Python may not write its caches, a checkout would be compiled at every start."""
+    assert all(compileall.compile_dir(ROOT / package, quiet=1) for package in ("sniffer", "dissectors"))
+
+
+def measure(command, out=os.devnull):
+    """Seconds and peak megabytes of a whole process."""
+    with open(out, "wb") as file:
+        said = subprocess.run([sys.executable, "-c", _MEASURE, *command], stdout=file, stderr=subprocess.PIPE).stderr
+    seconds, peak, status = map(float, said.split()[-3:])
+    assert not status, said
+    return seconds, peak
 
 
 def modbus_pcap(path, frames):

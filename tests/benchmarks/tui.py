@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.benchmarks.common import megabytes, modbus_pcap
+from tests.benchmarks.common import compile_sources, megabytes, modbus_pcap
 from tests.support.bench import in_terminal
 
 FRAMES = 1_000_000
@@ -34,6 +34,7 @@ def key_delays(terminal, drawn):
 
 
 if __name__ == "__main__":
+    compile_sources()
     with tempfile.TemporaryDirectory() as folder:
         path = modbus_pcap(Path(folder, "million.pcap"), FRAMES)
         with in_terminal("view", path) as (process, terminal, drawn):

@@ -159,3 +159,12 @@ def test_a_command_imports_only_what_it_needs(trace, args, absent):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "sniffer.cli.main" in imported
     assert not imported & absent
+
+
+def test_csv_opens_rightly_in_a_spreadsheet(tmp_path):
+    (tmp_path / "x.bin").write_bytes("=1+1\r\n-5 °C\n".encode() + b"12")
+    with (tmp_path / "x.csv").open("wb") as file:
+        sniffer("decode", tmp_path / "x.bin", "--format", "csv", capture_output=False, stdout=file)
+    rows = list(csv.DictReader(io.StringIO((tmp_path / "x.csv").read_text("utf-8"))))
+    assert [row["summary"] for row in rows[:2]] == ["'=1+1", "'-5 °C"]
+    assert (rows[2]["hex"], next(iter(rows[0]))) == ("31 32", "\ufeffn")

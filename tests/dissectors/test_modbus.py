@@ -12,7 +12,7 @@ from pymodbus.pdu import mei_message as mei
 from pymodbus.pdu import other_message as other
 from pymodbus.pdu import register_message as reg
 
-from tests.support import codes, decode, in_reads, run
+from tests.support import codes, decode, in_reads, run, wire
 from tests.support.wire import modbus, timed
 
 
@@ -362,3 +362,15 @@ def test_a_vendor_function_is_found_by_its_crc(function, data):
         (function, 3, ["device_error"]),
     ]
     assert (frames[0].name, frames[0].fields) == (f"Function {function}", {"data": data})
+
+
+def test_a_write_that_is_repeated_to_a_silent_unit_is_not_taken_for_its_own_answer():
+    write = wire.modbus("010600010002")
+    frames = decode(
+        "modbus-rtu", wire.timed((0, wire.modbus("010300000001")), (0.3, write), (0.6, write), (0.61, write))
+    )
+    assert [(frame.kind, codes(frame)) for frame in frames[1:]] == [
+        ("request", ["no_response"]),
+        ("request", ["retry"]),
+        ("response", []),
+    ]

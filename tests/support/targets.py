@@ -1,0 +1,161 @@
+"""What must hold for any input to each parser: it is read, or refused with a SnifferError. With seeds for a fuzzer."""
+
+import gzip
+import json
+import random
+from contextlib import suppress
+from functools import cache
+
+import sniffer.capture.logs.guess
+import sniffer.capture.logs.reader  # noqa: F401 (imported now, so that a fuzzer sees into it)
+from dissectors import registry
+from dissectors.kit.tree import field_tree
+from sniffer.analysis.choices import parse_settings
+from sniffer.analysis.filter import compile_filter
+from sniffer.analysis.filter.assist import completions
+from sniffer.analysis.findings import entries
+from sniffer.analysis.regression.check import Check
+from sniffer.analysis.regression.expected import Header
+from sniffer.analysis.rows import FORMATS
+from sniffer.analysis.statistics import Statistics
+from sniffer.capture.hextrace import HexTraceEncoder
+from sniffer.capture.source import Trace
+from sniffer.capture.writer import PcapngEncoder
+from sniffer.errors import SnifferError
+from tests.support import ROOT, decode, in_reads, run, wire
+from tests.support.pcaps import Pcapng, pcap, rtac
+from tests.support.traffic import EXCHANGES, conversation
+
+NAMES = list(registry.BUILT_IN)
+
+
+def quiet(notice):
+    pass
+
+
+def shown(frames):
+    statistics = Statistics()
+    for frame in frames:
+        statistics.add(frame)
+        assert "dissector failed" not in str(frame.problems), frame.problems
+        assert all(write(frame).replace("\n", "").isprintable() for write in FORMATS.values())
+        assert json.loads(FORMATS["jsonl"](frame), parse_constant=int) == json.loads(json.dumps(frame.record()))
+        assert not frame.reading.message or "bytes" not in [node.name for node in field_tree(frame)]
+        if frame.check == "ok" and frame.reading.fits:
+            assert bytes(frame.packet) == frame.wire
+    assert list(entries(statistics, statistics.report({})))
+
+
+def trace(data, folder):
+    """The capture readers and the log reader, and whether what they give can be shown and written."""
+    (folder / "trace").write_bytes(data)
+    with suppress(SnifferError):
+        batches = list(Trace(folder / "trace").batches(quiet))
+        for encoder in (PcapngEncoder(), HexTraceEncoder()):
+            assert all(encoder.encode(chunk) is not None for chunks in batches for chunk in chunks)
+        if sum(len(chunk.data) for chunks in batches for chunk in chunks) < 5000:
+            shown(run("modbus-rtu", batches))
+
+
+def _trace_seeds():
+    read = wire.modbus("010300000001")
+    yield from (path.read_bytes() for path in (ROOT / "tests" / "fixtures").glob("*-v1.*"))
+    yield from (pcap([(1, rtac(read, event))] * 2, 250) for event in (0, 1, 8))
+    yield (
+        Pcapng(">")
+        .interface(252, (2, b"x"), (9, b"\x09"))
+        .packet(1, b"\0\x0c\0\x04data\0\0\0\0" + read, 0, (2, bytes(4)))
+        .data
+    )
+    yield gzip.compress(b"0.1 > 01 02\n")
+    for line in (ROOT / "docs" / "logs.md").read_text().splitlines():
+        if line.startswith("| `") and len(cells := line.split("`")) > 4:
+            yield (cells[3] + "\n 01 03 00 00\n").encode() * 2
+        elif line.startswith("    "):
+            yield line.encode()
+    yield b"Time [s],Value,Parity Error,Framing Error\n0.001,0x01,,\n0.002,0x03,,Error\n"
+    yield b"00000000  01 03 00 00 00 02 c4 0b 01 03 00 00 00 02 c4 0b  |................|\n*\n00000030\n"
+
+
+def stream(data, folder):
+    """The first byte chooses the protocol, and the rest is its traffic."""
+    name, data = NAMES[sum(data[:1]) % len(NAMES)], data[1:]
+    frames = decode(name, data)
+    assert b"".join(frame.wire for frame in frames) == data
+    assert [frame.record() for frame in run(name, in_reads(data, 3))] == [frame.record() for frame in frames]
+    shown(frames)
+
+
+def messages(data, folder):
+    """As `stream`, but each part between two `~~` gets a right length and checksum, which a fuzzer cannot guess."""
+    framing, wires = registry.load(NAMES[sum(data[:1]) % len(NAMES)]).framing, []
+    for content in data[1:].split(b"~~"):
+        with suppress(Exception):
+            wires.append(framing.wrap(content))
+    stream(data[:1] + b"".join(wires), folder)
+
+
+def _traffic_seeds(contents):
+    for name in EXCHANGES:
+        path = ROOT / "captures" / f"{name}.hex"
+        frames = decode(name, path.read_text() if path.exists() else b"".join(conversation(name, random.Random(1), 40)))
+        for start in range(0, min(len(frames), 140), 4):
+            parts = [
+                frame.content if contents and frame.kind != "junk" else frame.wire
+                for frame in frames[start : start + 4]
+            ]
+            yield bytes([NAMES.index(name)]) + (b"~~" * contents).join(parts)
+
+
+@cache
+def _rows():
+    return [
+        frame for name in EXCHANGES for frame in decode(name, b"".join(conversation(name, random.Random(1), 4)) + b"\0")
+    ]
+
+
+def display_filter(data, folder):
+    text = data.decode(errors="surrogateescape")
+    assert completions(text[:100])[0] <= len(text)
+    with suppress(SnifferError):
+        assert set(map(compile_filter(text), _rows())) <= {True, False}
+
+
+def _filter_seeds():
+    yield from (
+        line.strip().encode() for line in (ROOT / "docs" / "filters.md").read_text().splitlines() if line[:4] == "    "
+    )
+    yield b'hex[-2:2] != "a\\x41" or not fields.status matches r"d+" and repeat'
+
+
+def expected_file(data, folder):
+    (folder / "t.hex").write_bytes((ROOT / "tests" / "fixtures" / "trace-v1.hex").read_bytes())
+    (folder / "t.hex.expected").write_bytes(data)
+    with suppress(SnifferError):
+        assert isinstance(Check(folder / "t.hex", Header(), quiet).run(), list)
+
+
+def _expected_seeds():
+    yield (text := (ROOT / "tests" / "fixtures" / "trace-v1.hex.expected").read_bytes())
+    yield text.replace(b"rows", b"option andon.timeout=2\nread input=hex\nignore ratio\nnever problem\nfilter n\nrows")
+    yield text + b'event problems=["x"] | a={"1":[{"b":null}]} "c d"=1.5'
+
+
+def register_map(data, folder):
+    (folder / "map.csv").write_bytes(data)
+    with suppress(SnifferError):
+        settings = parse_settings(["map=map.csv"], "modbus-rtu", folder)["modbus-rtu"]
+        shown(decode("modbus-rtu", wire.modbus("010300000004") + wire.modbus("0103087fefffffffff0001"), **settings))
+
+
+TARGETS = {
+    "trace": (trace, _trace_seeds),
+    "stream": (stream, lambda: _traffic_seeds(False)),
+    "messages": (messages, lambda: _traffic_seeds(True)),
+    "filter": (display_filter, _filter_seeds),
+    "expected": (expected_file, _expected_seeds),
+    "map": (
+        register_map,
+        lambda: [b"unit;address;name;type;word order;scale\n1;0;a;f64;little;1e300\n;0x1;b;i32;;1/10"],
+    ),
+}
