@@ -1,6 +1,6 @@
 """A rotated set: `bus.pcapng` is stored as `bus.00001.pcapng`, `bus.00002.pcapng` and so on."""
 
-import glob
+import os
 import re
 from pathlib import Path
 
@@ -13,13 +13,20 @@ def part_path(path: Path, number: int) -> Path:
 
 def part_number(path: str | Path) -> int:
     """0 for a file that is no part of a set."""
-    found = _PART.search(Path(path).stem) or _PART.search(Path(path).name)
+    name = os.path.basename(path)
+    found = _PART.search(name.rpartition(".")[0]) or _PART.search(name)
     return int(found[1]) if found else 0
 
 
 def rotated_files(path: Path) -> list[Path]:
-    """The parts of the set with this name, oldest first."""
+    """The parts of the set with this name, oldest first. A view that follows a set asks ten times a second."""
     if not path.name:
         return []
-    parts = path.parent.glob(f"{glob.escape(path.stem)}.[0-9]*{glob.escape(path.suffix)}")
-    return sorted((part for part in parts if part == part_path(path, part_number(part))), key=part_number)
+    folder = path.parent
+    part = re.compile(rf"{re.escape(path.stem)}\.([0-9]{{5}}|[1-9][0-9]{{5,11}}){re.escape(path.suffix)}")
+    try:
+        names = os.listdir(folder)
+    except (OSError, ValueError):
+        return []
+    numbered = sorted((int(found[1]), found[0]) for found in map(part.fullmatch, names) if found)
+    return [folder / name for _, name in numbered]

@@ -16,6 +16,8 @@ from sniffer.capture.writer import PcapngEncoder, refuse_overwrite
 from sniffer.errors import SnifferError, reason
 
 SYNC_S = 0.8
+MAX_UNSYNCED = 64
+"""Finished parts that may wait, open, for a slow disk. The system writes out any more in its own time."""
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
@@ -103,6 +105,9 @@ class Store:
         finished, self._fd, self._path = self._fd, os.open(path, flags, 0o666), path
         if finished >= 0:
             self._unsynced.append(finished)
+        if len(self._unsynced) > MAX_UNSYNCED:
+            with suppress(IndexError):  # the other thread was quicker
+                os.close(self._unsynced.popleft())
         self._encoder, self._size, self._opened_ns = PcapngEncoder(), 0, None
         self._append([self._encoder.start(self._lines.values())])
         self._header_size = self._size
@@ -133,13 +138,13 @@ class Store:
             self._dirty.wait()
             last = self._closed.wait(SYNC_S if self._target.durable else 0.05)
             self._dirty.clear()
-            while self._unsynced:
-                self._flush(fd := self._unsynced.popleft())
-                os.close(fd)
+            with suppress(IndexError):
+                while True:
+                    self._flush(fd := self._unsynced.popleft())
+                    os.close(fd)
             self._flush(self._fd)
-            if synced_number != (
-                synced_number := self._number
-            ):  # a new file's name is on the disk only with its folder
+            if synced_number != self._number:  # a new file's name is on the disk only with its folder
+                synced_number = self._number
                 with suppress(OSError):
                     self._flush(folder := os.open(self._path.parent, os.O_RDONLY))
                     os.close(folder)

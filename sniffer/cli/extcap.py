@@ -73,7 +73,7 @@ def _capture(args: Namespace) -> None:
     from sniffer.analysis.choices import choose
     from sniffer.analysis.wireshark import as_packets, framed
     from sniffer.tap.plan import Plan
-    from sniffer.tap.port import Settings
+    from sniffer.tap.port import Settings, line_name
     from sniffer.tap.recording import Recording, Spool
 
     def quiet(message: str) -> None:
@@ -86,8 +86,12 @@ def _capture(args: Namespace) -> None:
         if not path:
             raise SnifferError("name the port in the options of the interface")
         protocol = None if args.protocol == "auto" else args.protocol
-        choices = choose(protocol, shlex.split(args.options or ""), args.extcap_capture_filter, quiet)
-        plan = Plan({os.path.basename(path): path}, Settings(args.baud or 9600, args.char_format), spool.target)
+        try:
+            options = shlex.split(args.options or "")
+        except ValueError as error:
+            raise SnifferError(f"cannot read the options {args.options}: {str(error).lower()}") from None
+        choices = choose(protocol, options, args.extcap_capture_filter, quiet)
+        plan = Plan({line_name(path): path}, Settings(args.baud or 9600, args.char_format), spool.target)
         with closing(Recording(plan, quiet)) as recording:
             for blocks in as_packets(
                 framed(recording.trace(), choices.pipeline(quiet), choices.wanted, quiet), recording.lines

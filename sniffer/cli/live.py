@@ -20,7 +20,7 @@ from sniffer.errors import SnifferError
 from sniffer.tap.opening import serial_settings
 from sniffer.tap.plan import Plan
 from sniffer.tap.player import VirtualPort, bundled_trace, play
-from sniffer.tap.port import Port
+from sniffer.tap.port import Port, line_name
 from sniffer.tap.recording import Recording, Spool
 from sniffer.tap.watch import Trigger, Watcher, Window
 
@@ -36,7 +36,7 @@ def tap(args: Namespace) -> None:
     for text in args.ports:
         name, named, path = text.partition("=")
         if not named or "/" in name:
-            name, path = os.path.basename(text.rstrip("/")), text
+            name, path = line_name(text), text
         if not name or not path or name in ports or os.path.realpath(path) in map(os.path.realpath, ports.values()):
             raise SnifferError(f"{text}: give each port once, with a name of its own, as in host=/dev/ttyUSB0")
         ports[name] = path
@@ -148,7 +148,7 @@ def _print(recording: Recording, choices: Choices, printer: Printer, stopped: th
     give_up_at, warn_at = None, BEHIND_BYTES
     while shower.is_alive():
         shower.join(0.25)
-        if stopped.is_set():
+        if stopped.is_set() or recording.error:  # a full disk is said even while nobody reads the rows
             recording.stop()
             give_up_at = give_up_at or time.monotonic() + GRACE_S
             if time.monotonic() > give_up_at and not recording.running:

@@ -1,6 +1,8 @@
 """The ports that the system knows, and how to know an adapter again after it was unplugged. No port is opened."""
 
 import os
+import time
+from contextlib import suppress
 
 from serial.tools.list_ports import comports
 from serial.tools.list_ports_common import ListPortInfo
@@ -8,11 +10,19 @@ from serial.tools.list_ports_common import ListPortInfo
 from sniffer.tap import system
 
 
+def _ports() -> list[ListPortInfo]:
+    for _ in range(3):
+        with suppress(TypeError, ValueError, OSError):  # pyserial trips over an adapter that goes while it is listed
+            return list(comports())
+        time.sleep(0.05)
+    return []
+
+
 def list_ports() -> list[tuple[str, str]]:
     """Each port's device, and what the system says of it."""
     return sorted(
         (port.device, "  ".join(text for text in (port.description, port.hwid) if text and text != "n/a"))
-        for port in comports()
+        for port in _ports()
     )
 
 
@@ -21,7 +31,7 @@ class Adapter:
 
     def __init__(self, path: str) -> None:
         self._path, self._pty = path, system.is_pty(path)
-        ports, device = comports(), os.path.realpath(path)
+        ports, device = _ports(), os.path.realpath(path)
         self._usb = next((port for port in ports if port.vid and port.device in (path, device)), None)
         self._others = [port for port in ports if port.vid and port is not self._usb]
 
@@ -31,7 +41,7 @@ class Adapter:
             # A pty's number goes to the next terminal that anyone opens. Only a link to it can be trusted.
             return None if self._pty and not os.path.islink(self._path) else self._path
         own = self._usb
-        alike = [port for port in comports() if _model(port) == _model(own)]
+        alike = [port for port in _ports() if _model(port) == _model(own)]
         # Cheap adapters have no serial number, or all the same one: then the socket tells, or being the only one new.
         taken = {port.location for port in self._others if _model(port) == _model(own)}
         found = [port for port in alike if port.location == own.location]

@@ -82,6 +82,7 @@ class Search:
             try:
                 self._port.configure(settings)
             except SnifferError:  # not every adapter has every rate
+                self._port.read()  # raises if it refused because it is gone
                 continue
             trial, data = self._listen(settings, dwell_s)
             if trial.size:

@@ -42,7 +42,12 @@ class LinkPort(Port):
     def _poll(self, wanted: int, timeout_s: float) -> int:
         poll = select.poll()
         poll.register(self._master, wanted)
-        return sum(events for _, events in poll.poll(timeout_s * 1000))
+        events = sum(events for _, events in poll.poll(timeout_s * 1000))
+        if not events & select.POLLNVAL:
+            return events
+        # On macOS, poll may refuse a device. select takes it, but cannot tell whether the program is there.
+        reading, writing = ([self._master] if wanted & event else [] for event in (select.POLLIN, select.POLLOUT))
+        return wanted if any(select.select(reading, writing, [], timeout_s)) else 0
 
     @property
     def in_use(self) -> bool:

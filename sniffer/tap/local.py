@@ -3,8 +3,11 @@
 import errno
 import os
 import select
+import sys
+import threading
 import time
 from contextlib import suppress
+from typing import Any
 
 import serial
 
@@ -17,6 +20,8 @@ from sniffer.tap.port import READ_TIMEOUT_S, Piece, Port, Settings
 
 STATUS_EVERY_S = 0.02
 """Asking a USB adapter for its modem lines can take a millisecond, so it is not done at every read."""
+WINDOWS_BUFFER = 1 << 18
+"""pyserial asks for 4 kB, which is 14 ms at 3 Mbaud."""
 
 
 class LocalPort(Port):
@@ -25,6 +30,8 @@ class LocalPort(Port):
     def __init__(self, path: str, settings: Settings, active: bool = False) -> None:
         """Only an `active` port raises DTR and RTS, as the program that it stands in for would."""
         self.settings, self._active = settings, active
+        self._changing = threading.Lock()  # a proxy sets the rate in one thread, and reopens the port in another
+        self._unmarker: Unmarker | None = None
         self._open(path)
         self._adapter = Adapter(path)
 
@@ -38,44 +45,61 @@ class LocalPort(Port):
         port.dtr = port.rts = self._active
         port.port = path
         try:
-            self._apply(self.settings)
+            port.apply_settings(self._values(self.settings))
             port.open()
+            self._watch()
+            port.reset_input_buffer()  # an FF that came before the marking would be taken for a mark
         except Exception as error:  # pyserial lets termios.error and ValueError through
             port.close()
             raise SnifferError(_why_not(path, self.settings, error)) from None
-        if system.POSIX and not self._pty:
+        if sys.platform == "win32":
+            port.set_buffer_size(WINDOWS_BUFFER, 4096)
+        elif not self._pty:
             system.keep_others_out(port.fileno())
         with suppress(ValueError, OSError, AttributeError, NotImplementedError):
             port.set_low_latency_mode(True)  # takes an FTDI's batching from 16 ms to 1
-        self._watch()
 
-    def _apply(self, settings: Settings) -> None:
+    def _values(self, settings: Settings) -> dict[str, Any]:
         form = "8N" + settings.char_format[2:] if self._pty else settings.char_format  # a pty refuses the others
-        self._serial.apply_settings(
-            {"baudrate": settings.baud, "bytesize": int(form[0]), "parity": form[1], "stopbits": float(form[2:])}
-        )
+        return {"baudrate": settings.baud, "bytesize": int(form[0]), "parity": form[1], "stopbits": float(form[2:])}
 
     def _watch(self) -> None:
-        marking = system.POSIX and system.mark_errors(self._serial.fileno())
+        marking = system.POSIX and system.mark_errors(self._serial.fileno(), self.settings.baud)
         self._unmarker = Unmarker() if marking else None
         self._counters, self._modem = self._count(), self._modem_lines()
         self._fault = "framing" if self.settings.char_format[1] == "N" else "parity"
         self._status_due = 0.0
 
     def configure(self, settings: Settings) -> None:
-        try:
-            if self._active and not self._pty:
-                self._serial.flush()  # what was written goes out at the rate that it was written for
-            self._apply(settings)
-            self.settings = settings
-        except Exception as error:
-            raise SnifferError(f"{self.path} cannot be set to {settings}: {error}") from None
-        finally:
-            self._watch()
+        """A port that is gone takes the settings when it is back."""
+        with self._changing:
+            port = self._serial
+            if not port.is_open:
+                self.settings = settings
+                return
+            try:
+                if self._active and not self._pty:
+                    port.flush()  # what was written goes out at the rate that it was written for
+                port.apply_settings(self._values(settings))
+                self.settings = settings
+            except Exception as error:
+                # pyserial keeps the value that was refused, and would send it again with every later change.
+                for name, value in self._values(self.settings).items():
+                    with suppress(Exception):
+                        setattr(port, name, value)
+                raise SnifferError(f"{self.path} cannot be set to {settings}: {error}") from None
+            finally:
+                self._watch()
+            if not self._active:
+                with suppress(Exception):  # if the port is gone, the next read says so
+                    port.reset_input_buffer()  # what waits there was heard at the old settings
 
     def read(self) -> list[Piece]:
+        # Asked before the wait, not after it, where it would delay the time stamp and a proxy's forwarding.
+        if time.monotonic() >= self._status_due and (events := self._status()):
+            return events
         data = self._receive()
-        events = self._status() if time.monotonic() >= self._status_due or b"\xff\0" in data else []
+        events = self._status() if self._unmarker and b"\xff\0" in data.replace(b"\xff\xff", b"") else []
         pieces = self._unmarker.feed(data, self._fault) if self._unmarker else [(data, None)] * bool(data)
         return [*pieces, *events]
 
@@ -99,7 +123,10 @@ class LocalPort(Port):
     def _modem_lines(self) -> int | None:
         port = self._serial
         try:
-            states = {"cts": port.cts, "dcd": port.cd, "dsr": port.dsr, "ring": port.ri}
+            if system.POSIX:
+                states = system.modem_lines(port.fileno())
+            else:
+                states = {"cts": port.cts, "dcd": port.cd, "dsr": port.dsr, "ring": port.ri}
         except OSError:
             return None
         return sum(MODEM_LINES[name] for name, high in states.items() if high)
@@ -123,14 +150,16 @@ class LocalPort(Port):
         self._serial.write(data)
 
     def reopen(self) -> bool:
-        with suppress(SnifferError):
+        with self._changing, suppress(SnifferError):
             if path := self._adapter.find():
                 self._open(path)
                 return True
         return False
 
     def close(self) -> None:
-        with suppress(OSError):
+        with self._changing, suppress(OSError):
+            if self._unmarker and self._serial.is_open:
+                system.unmark_errors(self._serial.fileno())
             self._serial.close()
 
 

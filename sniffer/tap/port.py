@@ -8,6 +8,11 @@ Piece = tuple[bytes, str | None]
 """Bytes and a fault, as in a Chunk."""
 
 
+def line_name(path: str) -> str:
+    """The last part of a port's path. To `os.path` on Windows, the long form of COM10 is a drive and has none."""
+    return path.replace("\\", "/").rstrip("/").rpartition("/")[2]
+
+
 class Settings(NamedTuple):
     baud: int = 9600
     char_format: str = "8N1"

@@ -12,6 +12,10 @@ from sniffer.tap.plan import Plan
 from sniffer.tap.port import Piece, Port, Settings
 
 RETRY_S = 0.2
+MAX_RETRY_S = 10.0
+"""A busy serial server accepts and hangs up at once. Tried ever more slowly, it does not fill the capture with gaps."""
+STEADY_S = 0.2
+"""A port that stays for this long is really back."""
 DRAIN_S = 0.5
 MAX_QUEUED_BYTES = 64 << 20
 """If the disk stalls for this much, the capture gets a gap rather than the machine running out of memory."""
@@ -22,9 +26,8 @@ class Recorder:
     def __init__(self, plan: Plan, ports: Mapping[str, Port], notify: Notify, stopping: threading.Event) -> None:
         self.stopping = stopping
         self._plan, self._ports, self._notify = plan, ports, notify
-        self._clock_offset_ns = (
-            time.time_ns() - time.monotonic_ns()
-        )  # so a step of the clock cannot reorder the capture
+        # A step of the clock cannot reorder the capture. On Windows, `monotonic` ticks only every 16 ms.
+        self._clock_offset_ns = time.time_ns() - time.perf_counter_ns()
         self._lines = {name: self._line(name) for name in ports}
         self._arrived = threading.Condition()
         self._queue: list[Chunk] = []
@@ -56,7 +59,7 @@ class Recorder:
             raise self._failure
 
     def _now_ns(self) -> int:
-        return time.monotonic_ns() + self._clock_offset_ns
+        return time.perf_counter_ns() + self._clock_offset_ns
 
     def _marks(self) -> list[Chunk]:
         return [Chunk(line, self._now_ns(), b"") for line in self._lines.values()]
@@ -97,7 +100,8 @@ class Recorder:
     def _listen(self, name: str) -> None:
         port, searching = self._ports[name], self._plan.auto
         other = next((other for other in self._ports if other != name), None) if self._plan.proxy else None
-        drained_by = None
+        leads = self._plan.link and name == "host"
+        drained_by, pause_s, back_at = None, RETRY_S, 0.0
         while drained_by is None or time.monotonic() < drained_by:
             if drained_by is None and self.stopping.is_set():
                 drained_by = time.monotonic() + DRAIN_S
@@ -107,10 +111,13 @@ class Recorder:
                     searching = False
                 pieces = port.read()
             except OSError as error:
-                if self._await_return(name, error):
-                    continue
-                return
-            if other and port.settings and self._line(name) != self._lines[name]:
+                if not self._await_return(name, error, pause_s):
+                    return
+                pause_s, back_at = min(2 * pause_s, MAX_RETRY_S), time.monotonic()
+                continue
+            if pause_s > RETRY_S and time.monotonic() > back_at + STEADY_S:
+                pause_s = RETRY_S
+            if other and leads and port.settings and self._line(name) != self._lines[name]:
                 self._follow(name, other, port.settings)
             if pieces:
                 self._record(name, pieces)
@@ -119,12 +126,13 @@ class Recorder:
             elif drained_by:
                 return
 
-    def _await_return(self, name: str, error: OSError) -> bool:
+    def _await_return(self, name: str, error: OSError, pause_s: float) -> bool:
         port = self._ports[name]
         port.close()
         self._record(name, [(b"", "unplugged")])
         self._notify(f"warning: {port.path} is gone ({reason(error)}); waiting for it to come back")
-        while not self.stopping.wait(RETRY_S):
+        while not self.stopping.wait(pause_s):
+            pause_s = RETRY_S
             if port.reopen():
                 self._lines[name] = self._line(name)
                 self._record(name, [(b"", "reconnected")])

@@ -14,8 +14,11 @@ from sniffer.errors import SnifferError, reason
 from sniffer.tap.port import READ_TIMEOUT_S, Piece, Port, Settings
 
 CONNECT_TIMEOUT_S = 3.0
-KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 2, "TCP_KEEPCNT": 3}
-"""A tap sends nothing, so without these it would never learn that the server has lost its power."""
+KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPALIVE": 5, "TCP_KEEPINTVL": 2, "TCP_KEEPCNT": 3}
+"""A tap sends nothing, so without these it would never learn that the server has lost its power.
+
+The second is the name that macOS has for the first.
+"""
 
 
 class SocketPort(Port):

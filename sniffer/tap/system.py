@@ -30,11 +30,13 @@ def is_pty(path: str) -> bool:
     return os.path.realpath(path).startswith(("/dev/pts/", "/dev/ttys0"))
 
 
-def mark_errors(fd: int) -> bool:
+def mark_errors(fd: int, baud: int) -> bool:
     """Have damaged bytes marked in the stream (see `marks`). pyserial undoes this whenever a setting changes.
 
     It also leaves BRKINT and IGNPAR as they were, of which one empties the input at a break and one drops bytes.
     """
+    if not LINUX and not hasattr(termios, f"B{baud}"):
+        return False  # macOS keeps such a rate outside the modes, and writing those back may undo it
     try:
         modes = termios.tcgetattr(fd)
         modes[0] = modes[0] & ~(termios.BRKINT | termios.IGNPAR) | termios.PARMRK | termios.INPCK
@@ -42,6 +44,21 @@ def mark_errors(fd: int) -> bool:
         return bool(termios.tcgetattr(fd)[0] & termios.PARMRK)
     except termios.error:
         return False
+
+
+def unmark_errors(fd: int) -> None:
+    """A port keeps its modes when it is closed, and the next program may not expect each FF twice."""
+    with suppress(termios.error):
+        modes = termios.tcgetattr(fd)
+        modes[0] &= ~(termios.PARMRK | termios.INPCK)
+        termios.tcsetattr(fd, termios.TCSANOW, modes)
+
+
+def modem_lines(fd: int) -> dict[str, bool]:
+    """All four at once. pyserial asks for each, and to a USB adapter each is a round trip."""
+    (bits,) = struct.unpack("I", fcntl.ioctl(fd, termios.TIOCMGET, bytes(4)))
+    masks = {"cts": termios.TIOCM_CTS, "dcd": termios.TIOCM_CD, "dsr": termios.TIOCM_DSR, "ring": termios.TIOCM_RI}
+    return {name: bool(bits & mask) for name, mask in masks.items()}
 
 
 def modes_of(fd: int) -> list[Any]:

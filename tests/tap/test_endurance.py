@@ -76,6 +76,18 @@ def test_what_is_written_is_synced_without_more_traffic(tmp_path, monkeypatch):
     store.close()
 
 
+def test_a_full_disk_is_said_while_the_output_is_blocked(tmp_path):
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    with Pty() as pty:
+        args = "tap", pty.path, "-w", tmp_path / "x.pcapng", "-p", "modbus-rtu"
+        with Running(*args, read_output=False, preexec_fn=small_disk) as tap:
+            pty.write((READ + REPLY) * 6700)
+            assert tap.wait() == 2
+    assert "cannot write" in tap.notices[-1]
+
+
 def test_a_full_disk_is_said_and_leaves_a_whole_file(tmp_path):
     capture, data = tmp_path / "x.pcapng", (READ + REPLY) * 40
 

@@ -48,8 +48,7 @@ def test_marks_are_undone_wherever_the_reads_end():
 def test_the_drivers_counters_and_modem_lines_become_events(monkeypatch):
     counts, lines = [system.Counters(0, 0, 0, 0)], {"cts": False}
     monkeypatch.setattr(system, "counters", lambda fd: counts[0])
-    for name in ("cts", "cd", "dsr", "ri"):
-        monkeypatch.setattr(serial.Serial, name, property(lambda port, name=name: lines.get(name, False)))
+    monkeypatch.setattr(system, "modem_lines", lambda fd: lines)
     with Pty() as pty:
         port = LocalPort(pty.path, Settings())
         counts[0], lines["cts"] = system.Counters(1, 0, 0, 2), True

@@ -64,7 +64,7 @@ def test_every_byte_value_is_recorded_and_nothing_is_sent(tmp_path):
         with Running("tap", pty.path, "-w", capture, "--format", "jsonl") as tap:
             assert not termios.tcgetattr(pty.slave)[0] & termios.BRKINT
             pty.write(data)
-            tap.prints(len(data) // 16)
+            eventually(lambda: "".join(row["hex"] for row in tap.rows) == data.hex())
             assert tap.stop() == 0
         assert pty.read() == b""
     assert "no protocol fits" in tap.stderr
