@@ -121,6 +121,8 @@ SETTINGS = {
 GROUPS = {"Q": range(1, 301), "C": range(301, 851), "R": range(851, 901), "S": range(901, 1000)}
 LUX_RANGES = {"A": Between(0, 2000), "B": Between(2000, 20000), "D": Between(20000, 50000)}
 OUTCOMES = {"SC": "done", "SS": "done", "SF": "failed", "PKTBI": "not implemented", "UC": "unknown command"}
+COPY_S = 0.008
+"""No reply can be sent this soon at 9600 baud, so a copy of `A003` that is must be an echo."""
 RAMPED = range(303, 311)
 RAMP_TIMEOUT_S = 21.0
 """The inverters ramp 1 V every 2 s, over up to 10 V, and the reply says that the start is complete."""
@@ -185,6 +187,8 @@ class GetIlluminance(Head):
 
 
 class Readings(Head):
+    repeats = ("temperature_unit", "lux_range")
+
     @classmethod
     def explain(cls, reading: Reading) -> str:
         values, words = reading.values, []
@@ -277,7 +281,7 @@ ANSWERS = {1: rb"[CF][PN]\d+", 2: rb"H\d+", 3: rb"[ABD]\d+", 4: rb"[CF][PN]\d+H\
 
 
 class EacPairing(Pairing):
-    responses_name_command = False
+    responses_name_command = needs_request = False
 
     def answers(self, request: Frame, response: Frame) -> bool:
         if response.wire[0] == ord("U"):
@@ -294,7 +298,10 @@ class EacPairing(Pairing):
         if frame.wire[0] == ord("R"):
             return request.command == GET_CONFIGURATION
         if frame.command == 3:  # a copy of B003 or D003 is a retry: 3 lx is not in those ranges
-            return request.command == 3 and (frame.wire != request.wire or frame.wire[3] == ord("A"))
+            copy_answers = frame.wire[3] == ord("A") and (
+                frame.time is None or self.waited_s(request, frame.time) > COPY_S
+            )
+            return request.command == 3 and (frame.wire != request.wire or copy_answers)
         return frame.wire != request.wire
 
 

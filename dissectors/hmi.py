@@ -78,7 +78,11 @@ class SetOutputs(Request):
 
     @classmethod
     def explain(cls, reading: Reading) -> str:
-        return f"Set outputs {reading['channels']} on" if reading.values["channels"] else "Set all outputs off"
+        return (
+            f"Set outputs: {reading['channels']} on, others off"
+            if reading.values["channels"]
+            else "Set all outputs off"
+        )
 
 
 class OutputsSet(Response):
@@ -140,6 +144,7 @@ class IndicationAck(Request):
 class HmiPairing(Pairing):
     """Indications have no documented tags or commands, so they are known by their place in the conversation."""
 
+    needs_request = False
     _indication: Frame | None = None
 
     def add(self, frame: Frame) -> None:

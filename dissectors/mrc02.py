@@ -249,6 +249,10 @@ class Tags(Reply):
 
     @classmethod
     def explain(cls, reading: Reading) -> str:
+        asked = reading.asked.get("layer_ids", [reading.asked["layer"]] if "layer" in reading.asked else None)
+        for item in reading.values["readings"]:
+            if asked is not None and item["layer"] not in asked:
+                reading.flag("malformed", f"layer {item['layer']} was not asked for")
         return "; ".join(map(LAYER_READING.text, reading.values["readings"]))
 
 

@@ -285,6 +285,8 @@ class OtherResponse(Response):
 class ToimPairing(Pairing):
     """Command, ACK, ENQ, response. The exchange stays open afterwards, as another ENQ fetches the response again."""
 
+    needs_request = False
+    _lost_track = False  # damage came after the response: it may have been the next command
     _acknowledged = False
     _refused = False
     _answered = False
@@ -299,8 +301,9 @@ class ToimPairing(Pairing):
             frame.flag("retry", f"follows the NAK in row {self._stray_nak.n}")
         if frame.kind != JUNK:
             self._stray_nak = frame if frame.wire == NAK and not frame.asked else None
+        self._lost_track = self._answered and (self._lost_track or (frame.kind == JUNK and len(frame.wire) > 4))
         if frame is self.last:
-            self._acknowledged = self._refused = self._answered = self._fetching = False
+            self._lost_track = self._acknowledged = self._refused = self._answered = self._fetching = False
             self._enq, self._since = None, frame.end_time
         elif frame.kind == RESPONSE and frame.asked and frame.check == "ok":
             self._answered, self._fetching = True, False
@@ -311,7 +314,8 @@ class ToimPairing(Pairing):
             frame.flag("device_error", "the device did not receive the command correctly")
         if request is None:
             return
-        if frame.wire in (ACK, NAK) and (self._enq or self._answered or self._refused or self._acknowledged):
+        begun = self._enq or self._answered or self._refused or self._acknowledged
+        if self._lost_track or (frame.wire in (ACK, NAK) and begun):
             self.forget(request)  # this is about a command that was lost in damage
             self.last = None
             return

@@ -1,6 +1,7 @@
 """A message is a scapy Packet that lays out a frame's content, and says in words what it means."""
 
 from collections.abc import Iterable, Sequence
+from string import Formatter
 from typing import ClassVar
 
 from scapy.packet import Packet
@@ -9,6 +10,7 @@ from dissectors.kit.fields import Count, Node, Positions, Value
 from dissectors.kit.frame import Frame, Problem, problem
 from dissectors.kit.framing import Framing
 from dissectors.kit.reader import Reader, Values
+from dissectors.text import suggest
 
 
 class Reading:
@@ -89,6 +91,11 @@ class Message(Packet):
             delattr(cls, name)
         if taken := [name for name in fields if hasattr(Packet, name) or name in Message.__annotations__]:
             raise TypeError(f"{cls.__name__}: a field cannot be named {taken[0]!r}, which scapy's Packet uses")
+        known = {*fields, *(value.name for value in cls.derived), "name", "request", None}
+        if unknown := [name for _, name, _, _ in Formatter().parse(vars(cls).get("says", "")) if name not in known]:
+            raise TypeError(
+                f"{cls.__name__}.says has {{{unknown[0]}}}, which is no field; {suggest(str(unknown[0]), fields)}"
+            )
         cls.fields_desc = list(fields.values())
         cls.reader = Reader(cls.fields_desc)
 

@@ -16,8 +16,10 @@ PATIENCE_ROWS = 1000
 """After this many rows, no response is taken for a request's."""
 OVERTAKEN_ROWS = 16
 """The same, once the host has sent another request."""
-ECHO_S = 0.02
+ECHO_S = 0.019
 """A copy this soon is the adapter's echo, at most one USB batch late. No host gives up that fast."""
+RETRY_S = 0.1
+"""Hardly any host gives up sooner, so what follows a request within this time is no new request."""
 
 Open = dict[Hashable, Frame]
 
@@ -28,6 +30,8 @@ class Pairing:
     pipelined = False
     """Whether the host may ask again before it has its answer."""
     responses_name_command = True
+    needs_request = True
+    """Whether a response would be misread through the wrong request."""
 
     def __init__(self, protocol: "Protocol") -> None:
         self.protocol = protocol
@@ -40,6 +44,7 @@ class Pairing:
         self._open: dict[str, Open] = {}  # by the line of the request, since two lines may be two buses
         self._carried: dict[str, set[str]] = {}
         self._damaged_n = 0  # the latest row of junk, or with a bad checksum
+        self._damage: Frame | None = None
         self._echoed_n = -1  # the latest request that was echoed
         self._echoing = self._several = False
 
@@ -67,8 +72,7 @@ class Pairing:
         return request.wire == earlier.wire
 
     def timeout_s(self, request: Frame) -> float:
-        command = self.protocol.by_code.get(request.command)
-        return command.timeout_s if command and command.timeout_s else self.protocol.timeout_s
+        return self.protocol.timeout_of(request)
 
     def waiting_since(self, request: Frame) -> float | None:
         return request.end_time
@@ -109,7 +113,7 @@ class Pairing:
         elif kind == CONTROL:
             self.control(frame)
         if frame.check == "bad" or kind == "junk":
-            self._damaged_n = frame.n
+            self._damaged_n, self._damage = frame.n, frame
         if not frame.n % PATIENCE_ROWS:
             self._sweep(frame.n)
 
@@ -271,7 +275,7 @@ class Pairing:
             self.unasked(frame)
             return
         overtaken = request is not self.last and not self.pipelined and self._overtaken(request)
-        if overtaken and self._damaged_n > request.n:  # the damaged bytes may have been the true request
+        if self._damaged_n > request.n and (overtaken or self._in_doubt(request, frame)):
             self.unasked(frame)
             return
         frame.asked = request
@@ -293,6 +297,18 @@ class Pairing:
                 frame.flag("late_response", "came after the host had sent its next request")
         if frame.check != "bad" and self.is_last(frame):
             del requests[key]
+
+    def _in_doubt(self, request: Frame, response: Frame) -> bool:
+        """Whether damaged bytes since this request may have been another, which is the one that is answered."""
+        damage = self._damage
+        if self.pipelined or damage is None:
+            return False
+        if self.waited_s(request, response.time) > self.timeout_s(request):
+            return True
+        if not self.needs_request:
+            return False
+        could_be_one = len(damage.wire) >= len(request.wire) / 2 and self.waited_s(request, damage.time) > RETRY_S
+        return could_be_one or (not request.waiting and damage.asked is not request)
 
     def _overtaken(self, request: Frame) -> bool:
         same_line = self.last is not None and self.last.line == request.line

@@ -151,6 +151,10 @@ class Protocol:
 
     # Reading
 
+    def timeout_of(self, request: Frame) -> float:
+        command = self.by_code.get(request.command)
+        return command.timeout_s if command and command.timeout_s else self.timeout_s
+
     def identity(self, frame: Frame) -> bytes:
         """A frame's content, less its sequence number."""
         content = frame.wire if frame.kind == JUNK else frame.content

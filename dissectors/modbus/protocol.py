@@ -18,13 +18,16 @@ from dissectors.kit import (
     Reading,
     Value,
 )
+from dissectors.kit.pairing import RETRY_S
 from dissectors.kit.reference import all_fields
 from dissectors.modbus.ascii_framing import AsciiFraming
+from dissectors.modbus.commands import COMMANDS
 from dissectors.modbus.fields import SHOWN
-from dissectors.modbus.messages import COMMANDS, LISTEN_ONLY, Failure, Head, Other
+from dissectors.modbus.messages import Failure, Head, Other
 from dissectors.modbus.quick import QuickReading, brief
 from dissectors.modbus.register_map import Entry, RegisterMap, parse_map
 from dissectors.modbus.rtu_framing import READS
+from dissectors.modbus.services import LISTEN_ONLY
 from dissectors.modbus.sizes import LAYOUTS, reply_bytes
 
 BROADCAST = 0
@@ -32,7 +35,6 @@ BROADCASTABLE = (5, 6, 8, 15, 16, 21, 22)
 LAST_UNIT = 247
 COPIED = (5, 6, 21, 22)
 """Functions whose response is a copy of the request."""
-PROMPT_S = 0.1
 IDENTIFICATION = b"\x2b\x0e"
 
 
@@ -47,10 +49,11 @@ class ModbusPairing(Pairing):
             return False
         asked, content = request.content, frame.content
         if frame.command in COPIED:
-            if content == asked and frame.address in self.silent and self.waited_s(request, frame.time) > PROMPT_S:
-                return False  # a unit that missed its last request has more likely missed this one too
-            # A device may answer with the value that it did store, but another address means another request.
-            return content[2:4] == asked[2:4] or "bad" in (frame.check, request.check)
+            prompt = frame.time is not None and self.waited_s(request, frame.time) <= RETRY_S
+            if content == asked:  # a unit that missed its last request has more likely missed this one too
+                return prompt or frame.time is None or frame.address not in self.silent
+            # A device may answer at once with the value that it did store. Anything else is the next request.
+            return (prompt and content[2:4] == asked[2:4]) or "bad" in (frame.check, request.check)
         if frame.command == 8:
             return content[2:4] == asked[2:4]
         if frame.command in READS and len(asked) >= 6:

@@ -6,8 +6,9 @@ It must say just what their declarations in `messages` say, and a property test 
 import struct
 
 from dissectors.kit import REQUEST, Frame, Reading
+from dissectors.modbus.commands import COMMANDS
 from dissectors.modbus.fields import SHOWN
-from dissectors.modbus.messages import COMMANDS, ReadRegisters, RegistersRead
+from dissectors.modbus.messages import ReadRegisters, RegistersRead
 
 MOST = 125
 NAMES = {command.code: command.name for command in COMMANDS if ReadRegisters in command.requests}

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dissectors import registry
@@ -11,8 +11,9 @@ from dissectors.kit import Frame
 from dissectors.kit.options import FileName
 from sniffer.analysis import plugins
 from sniffer.analysis.pipeline import Pipeline
+from sniffer.capture.source import Trace
 from sniffer.capture.textfile import read_text
-from sniffer.errors import Notify
+from sniffer.errors import Notify, SnifferError
 
 
 @dataclass
@@ -45,6 +46,27 @@ def choose(protocol: str | None, options: Iterable[str], filter_text: str | None
     return Choices(name, settings, filter_text or "")
 
 
+def pinned(choices: Choices, trace: Trace, notify: Notify) -> Choices:
+    """With the protocol and the checksum variant that the trace turns out to have, so that neither is guessed again."""
+    pipeline = choices.pipeline(lambda _: None)
+    runs = pipeline.run(trace.batches(lambda _: None))
+    while not (found := pipeline.protocol) or (found.variants and not found.variants.settled):
+        if next(runs, None) is None:
+            break
+    if not (protocol := pipeline.protocol):
+        raise SnifferError(f"no protocol fits {trace.name}; name one with -p")
+    learned = {}
+    if (variants := protocol.variants) and variants.votes[variants.leader] > (variants.width == 1):
+        learned = {variants.option: variants.leader}
+    if said := [protocol.name] * (not choices.protocol) + [
+        f"{protocol.name}.{key}={value}" for key, value in learned.items()
+    ]:
+        notify(f"{trace.name}: detected {', '.join(said)}")
+    return replace(
+        choices, protocol=protocol.name, settings={**choices.settings, protocol.name: protocol.given | learned}
+    )
+
+
 def parse_settings(texts: Iterable[str], protocol: str | None, folder: Path = Path()) -> dict[str, dict[str, str]]:
     """From `PROTOCOL.OPTION=VALUE`, or `OPTION=VALUE` for `protocol`. Files are looked for from `folder`."""
     settings: dict[str, dict[str, str]] = {}
@@ -53,6 +75,8 @@ def parse_settings(texts: Iterable[str], protocol: str | None, folder: Path = Pa
         owner, _, option = name.rpartition(".")
         if not equals or not (owner := owner or protocol or ""):
             raise OptionError(f"the option {text} should be PROTOCOL.OPTION=VALUE, such as mrc02.crc=kermit")
+        if owner == "modbus":  # as in a filter
+            owner = protocol if protocol == "modbus-ascii" else "modbus-rtu"
         if any(known.name == option and known.file for known in registry.load(owner).all_options()):
             path = folder / os.path.expanduser(value)
             value = file = FileName(path)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from dissectors import registry
-from dissectors.kit.scanner import UNSETTLED, Scanner
+from dissectors.kit.scanner import BAD, UNSETTLED, Scanner
 
 
 class Score(NamedTuple):
@@ -16,12 +16,15 @@ class Score(NamedTuple):
     likely: int
     """Those of them that also have a documented layout, and so cannot be chance."""
     protocol: str
+    damaged: float
+    """Of the sample's bytes, those in frames with a bad checksum."""
 
     @property
     def fits(self) -> bool:
         if self.share >= 0.5:
             return self.likely >= 1 or self.frames >= 3
-        return self.share >= 0.1 and self.likely >= 3
+        short_and_damaged = self.likely >= 1 and self.share >= 0.25 and self.share + self.damaged >= 0.9
+        return short_and_damaged or (self.share >= 0.1 and self.likely >= 3)
 
     @property
     def certain(self) -> bool:
@@ -30,17 +33,19 @@ class Score(NamedTuple):
 
 def score(name: str, sample: Mapping[str, bytes], settings: registry.Settings) -> Score:
     protocol = registry.create(name, settings)
-    explained = frames = likely = 0
+    explained = damaged = frames = likely = 0
     for data in sample.values():
         framing = protocol.framing.for_side(None)
         scanner = Scanner(framing)
         for wire, verdict in scanner.feed(data) + scanner.flush():
+            damaged += len(wire) * (verdict == BAD)
             if verdict <= UNSETTLED:
                 explained += len(wire)
                 if wire not in framing.literals:
                     frames += 1
                     likely += framing.match(wire, 0, b"", True) > 0
-    return Score(explained / max(1, sum(map(len, sample.values()))), frames, likely, name)
+    size = max(1, sum(map(len, sample.values())))
+    return Score(explained / size, frames, likely, name, damaged / size)
 
 
 def rank(sample: Mapping[str, bytes], settings: registry.Settings) -> list[Score]:

@@ -73,11 +73,14 @@ def _of_devices(statistics: Statistics, report: dict[str, Any]) -> Iterator[Entr
 
 def _of_lines(statistics: Statistics, report: dict[str, Any]) -> Iterator[Entry]:
     for code, what in (
-        ("data_lost", "bytes were lost at {}"),
-        ("line_error", "parity, framing or break errors hit {}"),
+        ("data_lost", "the capture has {} where bytes were lost"),
+        ("line_error", "the line had {} with an error"),
+        ("truncated", "a frame was cut short in {}"),
     ):
         if found := statistics.problems.get(code):
-            yield Entry(f"{what.format(plural(found.count, 'row'))}, {_when(found)}", f'problem == "{code}"', "error")
+            text = f"{what.format(plural(found.count, 'place'))}, {_when(found)}"
+            cause = "" if code == "truncated" else f": {_commonest(found)}"
+            yield Entry(text + cause, f'problem == "{code}"', "error")
     for line in report["lines"]:
         name, on_line = line["line"], f"line == {quote(line['line'])}"
         if line["bad_checksums"]:

@@ -14,6 +14,8 @@ from dissectors.text import printable
 
 ARROWS = {"request": "->", "response": "<-", "event": "<!", "control": "--", "unknown": "??", "junk": ".."}
 CSV_COLUMNS = "n,time,line,protocol,kind,address,command,name,summary,hex,check,fields,request,latency,problems"
+_ROW, _ROW_WITH_LATENCY = "%5d %11.6f %s  %s\n", "%5d %11.6f %s  %s  (%.1f ms)\n"
+"""`%` takes half the time of an f-string that has widths."""
 _NUMBER = re.compile("[0-9]+(e[0-9]+)?")
 
 
@@ -57,13 +59,10 @@ def _columns(line: str, kind: str, address: int | None, name: str) -> str:
 def as_text(frame: Frame) -> str:
     brief, time, latency = frame.dissector.brief, frame.time, frame.latency
     if brief and time is not None and not frame.findings and (words := brief(frame)):
-        # `%` takes half the time of an f-string that has widths.
-        cells = frame.n, time, _columns(frame.line, frame.kind, frame.address, words[0]), words[1]
-        return (
-            "%5d %11.6f %s  %s\n" % cells
-            if latency is None
-            else "%5d %11.6f %s  %s  (%.1f ms)\n" % (*cells, latency * 1000)
-        )
+        columns = _columns(frame.line, frame.kind, frame.address, words[0])
+        if latency is None:
+            return _ROW % (frame.n, time, columns, words[1])
+        return _ROW_WITH_LATENCY % (frame.n, time, columns, words[1], latency * 1000)
     reading = frame.reading
     columns = _columns(frame.line, frame.kind, frame.address, reading.name)
     summary = "" if reading.summary == reading.name else reading.summary
@@ -111,7 +110,8 @@ def as_jsonl(frame: Frame) -> str:
     problems = _json([found._asdict() for found in frame.problems]) if frame.findings or reading.problems else "[]"
     return (
         f'{{"n": {frame.n}, "time": {"null" if time is None else time}, {envelope}, '
-        f'"summary": {encode_basestring_ascii(reading.summary)}, "hex": "{frame.wire.hex()}", "check": "{frame.check}", "fields": {_json(reading.values)}, '
+        f'"summary": {encode_basestring_ascii(reading.summary)}, "hex": "{frame.wire.hex()}", '
+        f'"check": "{frame.check}", "fields": {_json(reading.values)}, '
         f'"request": {frame.request or "null"}, "latency": {"null" if latency is None else latency}, '
         f'"problems": {problems}}}\n'
     )

@@ -1,6 +1,5 @@
 """The health of a bus, gathered row by row in bounded memory. Rows must be final, but may come in any order."""
 
-import re
 from bisect import bisect_left, insort
 from collections import Counter
 from collections.abc import Mapping
@@ -194,6 +193,6 @@ def _load(size: int, line: Line, baud: int | None, duration: float | None) -> fl
     """The share of the time in which the line carried bits."""
     if not (baud := line.baud or baud) or not duration:
         return None
-    form = re.search(r"\b([5-8])([NEOMS])(1\.5|1|2)$", line.description)
-    bits = 1 + int(form[1]) + (form[2] != "N") + float(form[3]) if form else 10
+    form = line.char_format or "8N1"
+    bits = 1 + int(form[0]) + (form[1] != "N") + float(form[2:])
     return round(min(1.0, size * bits / baud / duration), 6)

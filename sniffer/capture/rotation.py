@@ -30,3 +30,7 @@ def rotated_files(path: Path) -> list[Path]:
         return []
     numbered = sorted((int(found[1]), found[0]) for found in map(part.fullmatch, names) if found)
     return [folder / name for _, name in numbered]
+
+
+def set_of(part: Path) -> Path:
+    return part.with_name(part.name.replace(f".{part_number(part):05}", "", 1))

@@ -16,7 +16,7 @@ from sniffer.capture.formats import read_any, tells_format
 from sniffer.capture.gunzip import Gunzip
 from sniffer.capture.model import Chunk, Line, LiveBatch
 from sniffer.capture.reading import GUESSED, Reading
-from sniffer.capture.rotation import part_number, rotated_files
+from sniffer.capture.rotation import part_number, part_path, rotated_files
 from sniffer.errors import Notify, SnifferError, reason
 
 BLOCK_SIZE = 1 << 16
@@ -50,15 +50,22 @@ class Trace:
         """Bytes read, and bytes in all. Both are 0 where that cannot be known."""
         done = total = 0
         with suppress(OSError):
-            for path in self.files():
+            # Following a set asks often, and only for how far behind it is.
+            for path in self._files_from(self._file) if self.growing and self._position else self.files():
                 done = total + self._position if str(path) == self._file else done
-                total += os.path.getsize(path)
+                total += os.path.getsize(path) if os.path.exists(path) else 0
         return min(done, total), total
 
     def batches(self, notify: Notify, cancelled: Callable[[], bool] = lambda: False) -> Iterator[list[Chunk]]:
         """What is wrong with the start of the first file is raised here; what is wrong later, while it is read."""
-        first = self.files()[0]
-        batches = self._read_on(first, self._open(first, notify, cancelled), notify, cancelled)
+        while True:
+            first = self.files()[0]
+            try:
+                batches = self._read_on(first, self._open(first, notify, cancelled), notify, cancelled)
+                break
+            except SnifferError:
+                if self.files()[0] == first:  # or else it was rotated away just now
+                    raise
         return with_ticks(batches) if self.growing else batches
 
     def stored_bytes(self) -> Iterator[bytes]:
@@ -68,34 +75,47 @@ class Trace:
                 yield from iter(lambda: file.read(BLOCK_SIZE), b"")
 
     def _next_file(self, path: str | Path) -> str | Path | None:
-        files = self.files()
         if len(self.paths) > 1:
-            return next(iter(files[files.index(path) + 1 :]), None)
-        return (
-            next((file for file in files if part_number(file) > part_number(path)), None)
-            if path not in self.paths
-            else None
-        )
+            names = list(map(str, self.paths))
+            return next(iter(self.paths[names.index(str(path)) + 1 :]), None)
+        if str(path) == str(self.paths[0]) or not (number := part_number(path)):
+            return None
+        if (following := part_path(Path(self.paths[0]), number + 1)).exists():
+            return following
+        if self.growing and self.growing() and os.path.exists(path):  # parts go oldest first, so this is the newest
+            return None
+        return next((file for file in self.files() if part_number(file) > number), None)
+
+    def _files_from(self, path: str | Path | None) -> Iterator[str | Path]:
+        while path is not None:
+            yield path
+            path = self._next_file(path)
 
     def _read_on(
         self, path: str | Path, batches: Iterator[list[Chunk]], notify: Notify, cancelled: Callable[[], bool]
     ) -> Iterator[list[Chunk]]:
+        read, warned = part_number(path), False
         while True:
             for chunks in batches:
                 self.lines.update((line.name, line) for line, _ in groupby(chunks, _LINE))
                 yield from _bounded(chunks) if sum(map(len, map(_DATA, chunks))) > 4 * BLOCK_SIZE else (chunks,)
             if cancelled() or (following := self._next_file(path)) is None:
                 return
-            if 0 < part_number(path) < part_number(following) - 1:
-                notify(f"warning: the files between {path} and {following} are gone; their rows are left out")
-                yield [Chunk(line, None, b"", "lost") for line in self.lines.values()]
             path = following
             try:
                 batches = self._open(path, notify, cancelled)
             except SnifferError as error:  # a crash can leave the last file of a set empty
                 if not part_number(path):
                     raise
-                notify(f"warning: {error}")
+                if os.path.exists(path):
+                    notify(f"warning: {error}")
+                continue
+            if 0 < read < part_number(path) - 1:
+                if not warned:
+                    notify(f"warning: files before {path} are gone; each such gap is a row `Data lost`")
+                warned = True
+                yield [Chunk(line, None, b"", "lost") for line in self.lines.values()]
+            read = part_number(path)
 
     def _open(self, path: str | Path, notify: Notify, cancelled: Callable[[], bool]) -> Iterator[list[Chunk]]:
         name = "standard input" if path == STDIN else str(path)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from sniffer.capture.model import Chunk, Line
 from sniffer.capture.rotation import part_path, rotated_files
-from sniffer.capture.writer import PcapngEncoder, refuse_overwrite
+from sniffer.capture.writer import PcapngEncoder, refuse_other_format, refuse_overwrite
 from sniffer.errors import SnifferError, reason
 
 SYNC_S = 0.8
@@ -37,6 +37,7 @@ class Target(NamedTuple):
     def existing(self) -> list[Path]:
         """The files that stand in the way. Without `force`, any is an error."""
         path = Path(self.path)
+        refuse_other_format(path)
         found = [file for file in (path, *rotated_files(path)) if file.exists()]
         for file in found:
             refuse_overwrite(file, self.force)

@@ -93,6 +93,14 @@ class PcapngEncoder:
         return blocks
 
 
+def refuse_other_format(path: Path) -> None:
+    """A capture named `.bin` would be read back as bare bytes, its own headers among them."""
+    if path.suffix.lower() in (".bin", ".hex", ".csv", ".jsonl", ".json", ".txt", ".gz"):
+        raise SnifferError(
+            f"a capture is pcapng, so name it {path.with_suffix('.pcapng')}; `convert` and `decode` give other formats"
+        )
+
+
 def refuse_overwrite(path: Path, force: bool) -> None:
     if path.is_dir():
         raise SnifferError(f"{path} is a folder; give the name of a file")

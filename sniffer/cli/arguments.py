@@ -1,7 +1,6 @@
 """Every command and flag."""
 
 import argparse
-import math
 import os
 import re
 from collections.abc import Sequence
@@ -11,17 +10,11 @@ from dissectors.registry import BUILT_IN
 from dissectors.text import suggest
 from sniffer import __version__
 from sniffer.cli.inputs import add_input_flags
+from sniffer.cli.values import baud, baud_or_auto, char_format, count, positive, row_format, seconds, size, span
 from sniffer.errors import SnifferError
 
 ROW_FORMATS = ("text", "tree", "jsonl", "csv")
 _PORT_HELP = "/dev/ttyUSB0, COM3, socket://HOST:PORT or rfc2217://HOST:PORT"
-_CHAR_FORMAT = re.compile(r"[5-8][NEOMS](1|1\.5|2)", re.IGNORECASE)
-_SECONDS = {"": 1, "ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-_BYTES = {"": 1.0, "b": 1.0} | {
-    prefix + unit: base**power
-    for power, prefix in enumerate("kmg", 1)
-    for unit, base in (("", 1000), ("b", 1000), ("ib", 1024))
-}
 
 
 class Parser(argparse.ArgumentParser):
@@ -30,67 +23,6 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise SnifferError(f"{message}; see `{self.prog} --help`")
-
-
-def positive(text: str) -> float:
-    try:
-        number = float(text)
-    except ValueError:
-        number = math.nan
-    if not 0 < number < math.inf:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
-    return number
-
-
-def baud(text: str) -> int:
-    if not re.fullmatch("[0-9]{1,9}", text) or not int(text):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a rate in baud, such as 9600")
-    return int(text)
-
-
-def baud_or_auto(text: str) -> int | str:
-    return "auto" if text.lower() == "auto" else baud(text)
-
-
-def _with_unit(text: str, units: dict[str, float], example: str) -> float:
-    found = re.fullmatch(r"([0-9]*\.?[0-9]+) ?([a-z]*)", text.lower())
-    if not found or found[2] not in units or len(text) > 30:
-        raise argparse.ArgumentTypeError(f"{text!r} is not {example}")
-    return float(found[1]) * units[found[2]]
-
-
-def span(text: str) -> float:
-    return _with_unit(text, _SECONDS, "a time of 0 or above, such as 30, 500ms, 10min or 1h")
-
-
-def seconds(text: str) -> float:
-    if text.startswith("-") or not span(text):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a time above 0")
-    return span(text)
-
-
-def size(text: str) -> int:
-    return max(1, int(_with_unit(text, _BYTES, "a size, such as 500kB or 100MB")))
-
-
-def count(text: str) -> int:
-    if not re.fullmatch("[0-9]{1,9}", text) or not int(text):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
-    return int(text)
-
-
-def char_format(text: str) -> str:
-    if not _CHAR_FORMAT.fullmatch(text):
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not data bits (5-8), parity (N, E, O, M or S) and stop bits, such as 8N1 or 7E1"
-        )
-    return text.upper()
-
-
-def row_format(text: str) -> str:
-    if _CHAR_FORMAT.fullmatch(text):
-        raise argparse.ArgumentTypeError(f"this is the format of the rows; for that of the line, use -f {text}")
-    return text
 
 
 def _decoding(parser: Parser) -> None:
@@ -282,8 +214,14 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     if not argv:
         parser.print_help()
         parser.exit(2)
-    if argv[0] not in commands and not argv[0].startswith("-"):
+    if argv[0] not in (*commands, "-h", "--help", "--version") and not (
+        argv[0].startswith("-") and set(argv) & set(commands)
+    ):
         if not os.path.exists(argv[0]) and re.fullmatch(r"\w+", argv[0]):
             raise SnifferError(f"{argv[0]!r} is no command and no file; {suggest(argv[0], commands)}")
         argv = ["view", *argv]
-    return parser.parse_args(argv)
+    args, unknown = parser.parse_known_args(argv)
+    if unknown:
+        command = argv[0] if argv[0] in commands else "COMMAND"
+        raise SnifferError(f"unrecognized arguments: {' '.join(unknown)}; see `sniffer {command} --help`")
+    return args

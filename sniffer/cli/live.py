@@ -34,6 +34,8 @@ _NEEDS = {"rotate_size": "write", "rotate_time": "write", "trigger": "write", "b
 def tap(args: Namespace) -> None:
     ports: dict[str, str] = {}
     for text in args.ports:
+        if text.isdecimal() and not os.path.exists(text):
+            raise SnifferError(f"there is no port {text}; for a rate, write -b {text}")
         name, named, path = text.partition("=")
         if not named or "/" in name:
             name, path = line_name(text), text

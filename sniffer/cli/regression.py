@@ -4,14 +4,14 @@ import json
 import time
 from argparse import Namespace
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from dissectors.kit import Frame
 from dissectors.text import plural, printable
 from sniffer.analysis import plugins
-from sniffer.analysis.regression.check import Check, detect, find_traces
+from sniffer.analysis.choices import Choices, pinned
+from sniffer.analysis.regression.check import Check, find_traces
 from sniffer.analysis.regression.diff import Comparison
 from sniffer.analysis.regression.expected import Header
 from sniffer.analysis.regression.values import ignored_paths
@@ -108,23 +108,29 @@ def _write_junit(path: Path, results: list[Result], counts: list[int]) -> None:
 def diff(args: Namespace) -> int:
     _refuse_pipe(args.a, args.b)
     choices = choices_of(args)
-    names = [choices.protocol or detect(trace_of(args, path), choices.settings, notify) for path in (args.a, args.b)]
+    sides = [pinned(choices, trace_of(args, path), notify) for path in (args.a, args.b)]
+    names = [side.protocol or "" for side in sides]
     if names[0] != names[1]:
         raise SnifferError(f"{args.a} is {names[0]} and {args.b} is {names[1]}; to read both as one protocol, use -p")
 
-    def frames(path: str) -> Iterator[Frame]:
-        trace, own = trace_of(args, path), replace(choices, protocol=names[0])
+    def frames(path: str, own: Choices) -> Iterator[Frame]:
+        trace = trace_of(args, path)
         for rows in settled(own.pipeline(notify), with_progress(trace.batches(notify), trace.progress), notify):
             yield from rows
 
     comparison = Comparison(
-        frames(args.a), frames(args.b), ignored_paths(args.ignore, names[0], choices.settings), choices.wanted
+        frames(args.a, sides[0]),
+        frames(args.b, sides[1]),
+        ignored_paths(args.ignore, names[0], choices.settings),
+        choices.wanted,
     )
     report = comparison.report(None if args.all or args.format == "json" else LISTED)
+    a, b = (side.settings[names[0]] for side in sides)
+    report["variants"] = [{"option": key, "a": a[key], "b": b[key]} for key in a if b.get(key, a[key]) != a[key]]
     if not any(report["counts"].values()):
         raise SnifferError(f"neither trace holds a {names[0]} exchange to compare")
     print(json.dumps(report, indent=2) if args.format == "json" else "\n".join(map(printable, _diff_lines(report))))
-    return FAILED if report["differences"] else PASSED
+    return FAILED if report["differences"] or report["variants"] else PASSED
 
 
 def _subject(address: int | None, text: str) -> str:
@@ -133,6 +139,7 @@ def _subject(address: int | None, text: str) -> str:
 
 def _diff_lines(report: dict[str, Any]) -> Iterator[str]:
     counts = report["counts"]
+    yield from ("changed: the checksum ({option}): {a} -> {b}".format_map(found) for found in report["variants"])
     for found in report["differences"]:
         rows = ", ".join(f"{side.upper()} row {n}" for side, n in found["rows"].items() if n)
         yield f"{found['what']} ({rows}): {_subject(found['address'], found['summary'])}"

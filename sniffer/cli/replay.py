@@ -80,4 +80,6 @@ def _compare(script: Script, wire: Wire, args: Namespace, ignored: list[list[str
     print("exchanges: " + ", ".join(f"{count} {what}" for what, count in counts.items()))
     if sum(counts.values()) < len(script.exchanges):
         raise SnifferError(f"stopped after {sum(counts.values())} of {len(script.exchanges)} exchanges")
+    if not counts["same"] and not counts["different"]:
+        raise SnifferError(f"{args.file} has no good reply, so nothing was compared")
     return int(counts["different"] > 0)

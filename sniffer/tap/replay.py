@@ -4,12 +4,11 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 from dissectors.kit import Frame
-from sniffer.analysis.choices import Choices
-from sniffer.analysis.regression.check import detect
+from sniffer.analysis.choices import Choices, pinned
 from sniffer.analysis.regression.exchanges import Exchange, differences, exchanges, meaning
 from sniffer.analysis.regression.values import Paths
 from sniffer.analysis.settling import settled
@@ -36,14 +35,11 @@ def _gap_s(before: Frame, after: Frame) -> float:
 
 class Script:
     def __init__(self, trace: Trace, choices: Choices, notify: Notify) -> None:
-        choices = replace(choices, protocol=choices.protocol or detect(trace, choices.settings, notify))
+        self.choices = choices = pinned(choices, trace, notify)  # live, there is no time to learn it again
         pipeline = choices.pipeline(notify)
         frames = [frame for rows in settled(pipeline, trace.batches(notify), notify) for frame in rows]
         assert pipeline.protocol
         self.protocol = protocol = pipeline.protocol
-        if (variants := protocol.variants) and any(variants.votes.values()):  # live, there is no time to learn it again
-            choices.settings = {protocol.name: protocol.given | {variants.option: variants.leader}}
-        self.choices = choices
         self.exchanges: list[tuple[Exchange, list[Turn]]] = []
         for exchange in exchanges(frames):
             if exchange[0].kind == "request" and exchange[0].check != "bad":
@@ -120,6 +116,9 @@ class Device:
                     request, (turn, *turns) = frame, options[0]
                     options.rotate(-1)
                     self.answered += bool(turn.replies)
+                elif frame.check == "bad":
+                    turns = []
+                    continue
                 elif fitting := [turn for turn in turns if turn.sent.wire == frame.wire]:
                     turn = fitting[0]
                     turns = [other for other in turns if other is not turn or len(fitting) == 1]
@@ -149,14 +148,11 @@ def as_host(
         request, live = recorded[0], list[Frame]()
         if stopped.wait(max(TURNAROUND_S, _gap_s(previous, request) / speed if previous else 0)):
             return
-        command = script.protocol.command_of(request)
-        timeout_s = command.timeout_s if command and command.timeout_s else script.protocol.timeout_s
+        timeout_s, last = script.protocol.timeout_of(request), place == len(script.exchanges) - 1
         silent, previous = request.flagged("no_response"), recorded[-1]
         for turn in turns:
             wanted = [reply for reply in turn.replies if reply.asked]
-            listening = bool(wanted) or (
-                turn is turns[-1] and (silent or (len(recorded) == 1 and place == len(script.exchanges) - 1))
-            )
+            listening = bool(wanted) or (turn is turns[-1] and (silent or (len(recorded) == 1 and last)))
             patience_s = max([timeout_s, *(2 * _gap_s(turn.sent, reply) for reply in wanted)])
             live += wire.send(turn.sent.wire, "host")
             heard, deadline = len(live), time.monotonic() + patience_s * listening
@@ -170,9 +166,10 @@ def as_host(
                 previous = None  # the wait has stood in for the pause
         if stopped.is_set():
             return
-        live += wire.cut()
+        live += (wire.receive("device") if last else []) + wire.cut()
         ours = next((exchange for exchange in exchanges(live) if exchange[0].line == "host"), [request])
         responses = [frame for frame in recorded if frame.kind == "response"]
         unknown = any(frame.check == "bad" for frame in responses) or (not responses and not silent and len(ours) > 1)
         unknown = unknown or any("damaged" in found.message for found in request.findings)
-        yield request, None if unknown else differences(meaning(recorded, ignored), meaning(ours, ignored))
+        stray = [("a response to no request", "none", frame.hex) for frame in live if frame.flagged("unsolicited")]
+        yield request, None if unknown else differences(meaning(recorded, ignored), meaning(ours, ignored)) + stray

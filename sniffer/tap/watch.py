@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from dissectors.errors import describe_failure
 from dissectors.kit import Frame
 from sniffer.analysis.filter import Filter
 from sniffer.analysis.pipeline import Pipeline
@@ -99,8 +100,8 @@ class Watcher(threading.Thread):
                             return
             if trigger and not trigger.matches:
                 recording.notify(f"warning: the trigger never matched, so {recording.file} holds no traffic")
-        except SnifferError as error:
-            recording.error = error
+        except Exception as error:  # a tap that has stopped watching must not look as if it still did
+            recording.error = error if isinstance(error, SnifferError) else SnifferError(describe_failure(error))
             recording.stop()
         finally:
             if trigger:

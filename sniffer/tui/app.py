@@ -15,6 +15,7 @@ from dissectors.text import printable
 from sniffer.analysis.session import Job
 from sniffer.analysis.timeline import Timeline
 from sniffer.tap.recording import Recording
+from sniffer.tui.dialogs import Choose
 from sniffer.tui.main_screen import MainScreen
 
 SWITCH_S = 0.0005
@@ -23,7 +24,7 @@ SWITCH_S = 0.0005
 
 class SnifferApp(App[None]):
     TITLE = "sniffer"
-    CSS = "Toast { padding: 0 1; margin-top: 0; width: 60; max-width: 90%; } ToastRack { margin-bottom: 2; }"
+    CSS = "Toast { padding: 0 1; margin-top: 0; width: 60; max-width: 90%; } ToastRack { margin-bottom: 3; }"
     BINDINGS = [Binding("ctrl+c", "quit", "Quit", show=False, priority=True)]
 
     def __init__(
@@ -67,11 +68,14 @@ class SnifferApp(App[None]):
                 self.notify(
                     printable(notice), severity="error" if level == "error" else "warning", timeout=15, markup=False
                 )
-            else:
+            elif not notice.startswith("detected "):  # the status bar says that, and covers nothing
                 self.notify(printable(notice), timeout=4, markup=False)
 
     async def action_quit(self) -> None:
-        self.main.action_leave()
+        if isinstance(self.screen, Choose):  # Ctrl-C again: leave, and have the capture kept where it is
+            self.exit(return_code=1)
+        else:
+            self.main.action_leave()
 
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
         if screen is self.main:

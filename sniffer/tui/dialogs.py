@@ -96,7 +96,7 @@ class ChooseProtocol(Dialog):
         titles = [f"{name:<14}{registry.load(name).title}" if name else "(detect)" for name in self._names]
         with self.box("Protocol and options"):
             yield OptionList(*map(printable, titles), markup=False)
-            yield Input(placeholder="options, as NAME=VALUE NAME=VALUE")
+            yield Input(placeholder="options, as NAME=VALUE NAME='VALUE WITH SPACES'")
             yield Static(id="note", markup=False)
 
     def on_mount(self) -> None:

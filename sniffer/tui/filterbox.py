@@ -96,8 +96,6 @@ class FilterBox(Vertical):
         if completed := self._completer.first(self.input.value):
             self.input.value = completed
             self.input.cursor_position = len(completed)
-        else:
-            self.screen.focus_next()
 
     def action_leave(self) -> None:
         self.input.value = self._timeline.filter_text

@@ -131,6 +131,9 @@ class MainScreen(Screen[None]):
     def on_mount(self) -> None:
         self.set_interval(REFRESH_S, self._tick)
 
+    def on_screen_suspend(self) -> None:
+        self.app.clear_notifications()
+
     def on_resize(self) -> None:
         self.set_class(self.size.width >= WIDE + 20, "wide")
 
@@ -308,7 +311,9 @@ class MainScreen(Screen[None]):
         item = self.fields.item
         title = "latency" if item and not item.label else item.name if item else ""
         name = lookup(title, self.timeline.session.settings)
-        if name is None or name.holds not in ("number", "flag") or (item and isinstance(item.value, dict | list)):
+        if title == "latency" and not self.timeline.index.timed:
+            self.say("This trace has no times, and so no latencies. Select a number in the field tree.")
+        elif name is None or name.holds not in ("number", "flag") or (item and isinstance(item.value, dict | list)):
             self.say("Select a number in the field tree (Tab goes there), then press p.")
         else:
             self.app.push_screen(ZoomScreen(Plot(self.timeline, title, name)), self.go)

@@ -34,7 +34,8 @@ def ask_to_save_rows(timeline: Timeline, start: Callable[[str, Callable[[Job], N
         check_suffix(path)
         if not session.trace.growing and (session.job.is_alive() or (timeline.selection and timeline.selection.busy)):
             raise SnifferError("not all rows have been read and filtered yet; try again in a moment")
-        rows = timeline.rows[: timeline.count]
+        if not (rows := timeline.rows[: timeline.count]):
+            raise SnifferError("no row is shown")
 
         def work(job: Job) -> None:
             frames = session.frames(rows, len(rows), job)
@@ -50,6 +51,7 @@ def ask_to_save_rows(timeline: Timeline, start: Callable[[str, Callable[[Job], N
 def ask_to_save_capture(trace: Trace, saved: Callable[[Path], None]) -> Ask:
     def save(name: str) -> None:
         path = _new_path(name)
+        writer.refuse_other_format(path)
         _write(path, trace.stored_bytes())
         saved(path)
 

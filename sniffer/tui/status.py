@@ -59,7 +59,13 @@ class Status:
         if timeline.selection and timeline.selection.busy and index.last - timeline.selection.scanned > 1000:
             parts.append(f"filtering {timeline.selection.scanned / index.last:.0%}, esc cancels")
         parts.append(self._ports() if recording else trace.name.rpartition("/")[2])
-        parts.append(protocol.name if protocol else "no protocol fits" if index.last else "detecting")
+        parts.append(
+            protocol.name + " (detected)" * (not session.protocol)
+            if protocol
+            else "no protocol fits"
+            if index.last
+            else "detecting"
+        )
         parts += [self._rate()] if trace.growing else []
         parts.append((f"{timeline.count} of " if timeline.selection else "") + plural(index.last, "row"))
         parts += [f"kept from row {index.first}"] if index.first > 1 else []

@@ -85,6 +85,8 @@ def test_nested_fields_lists_and_units():
     [
         ("adress == 3", 1, "did you mean address"),
         ("n > 1 && eac.temprature > 3", 10, "did you mean eac.temperature"),
+        ("modbus.func_code == 3", 1, "did you mean command"),
+        ("modbus.exeption", 1, "did you mean modbus.exception"),
         ("temperature > 3", 1, "did you mean eac.temperature"),
         ('kind == "respons"', 9, "did you mean response"),
         ('problem == "timeout"', 12, "choose from"),
@@ -129,6 +131,7 @@ def test_any_text_is_an_error_or_a_filter_that_runs():
 
 def test_completion_of_names_and_values():
     assert completions("n > 1 && lat") == (9, ["latency"])
+    assert completions("modbus.exception_") == (0, ["modbus.exception_status"])
     assert completions("eac.hum") == (0, ["eac.humidity"])
     assert completions('problem == "no') == (11, ['"no_response"'])
 

@@ -73,6 +73,11 @@ def test_an_entry_point(trace, tmp_path):
         ("class Tank(Protocol):", "class Tank(Protocol)", "tank.py, line 7: SyntaxError"),
         ('"sum8"', '"sum9"', "tank.py, line 9: ValueError: no checksum is named 'sum9'; did you mean sum8?"),
         ('Int("level"', 'Int("time"', "tank.py, line 3: TypeError"),
+        (
+            "{level}",
+            "{levl}",
+            "tank.py, line 3: TypeError: Level.says has {levl}, which is no field; did you mean level?",
+        ),
         ("class Tank(Protocol)", "class Tank", "no subclass"),
         ('name = "tank"', "", "needs a name"),
     ],

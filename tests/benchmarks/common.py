@@ -18,7 +18,7 @@ _MEASURE = """
 import os, sys, time
 began = time.perf_counter()
 _, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
-print("\\n", time.perf_counter() - began, usage.ru_maxrss / 1024, status, file=sys.stderr)
+print("\\n", time.perf_counter() - began, usage.ru_maxrss / 1024, status >> 8, file=sys.stderr)
 """
 
 
@@ -27,13 +27,18 @@ def compile_sources():
     assert all(compileall.compile_dir(ROOT / package, quiet=1) for package in ("sniffer", "dissectors"))
 
 
-def measure(command, out=os.devnull):
+def measure(command, out=os.devnull, status=0):
     """Seconds and peak megabytes of a whole process."""
     with open(out, "wb") as file:
         said = subprocess.run([sys.executable, "-c", _MEASURE, *command], stdout=file, stderr=subprocess.PIPE).stderr
-    seconds, peak, status = map(float, said.split()[-3:])
-    assert not status, said
+    seconds, peak, ended = map(float, said.split()[-3:])
+    assert ended == status, said
     return seconds, peak
+
+
+def timed_pcap(path, frames):
+    path.write_bytes(pcap((1_700_000_000 + n / 200, frame) for n, frame in enumerate(frames)))
+    return path
 
 
 def modbus_pcap(path, frames):
@@ -45,10 +50,7 @@ def modbus_pcap(path, frames):
             head + rng.randrange(60000).to_bytes(2) + count.to_bytes(2),
             head + bytes([2 * count]) + rng.randbytes(2 * count),
         ]
-    path.write_bytes(
-        pcap((1_700_000_000 + n / 200, body + crc(body).to_bytes(2, "little")) for n, body in enumerate(bodies))
-    )
-    return path
+    return timed_pcap(path, [body + crc(body).to_bytes(2, "little") for body in bodies])
 
 
 def megabytes(pid, key="VmHWM"):

@@ -1,10 +1,12 @@
 """sniffer against tshark, in turn and as whole processes: `python -m tests.benchmarks.race`."""
 
+import random
 import statistics
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks.common import COMMAND, compile_sources, measure, modbus_pcap
+from tests.benchmarks.common import COMMAND, compile_sources, measure, modbus_pcap, timed_pcap
+from tests.support.traffic import conversation
 
 FRAMES, ROUNDS = 200_000, 7
 TSHARK = ["tshark", "-o", 'uat:user_dlts:"User 0 (DLT=147)","mbrtu","0","","0",""', "-o", "mbrtu.crc_verification:TRUE"]
@@ -13,6 +15,15 @@ JOBS = {
     "filter on the address": (["-Y", "address == 7"], ["-Y", "mbrtu.unit_id == 7"]),
     "JSON with all fields": (["--format", "jsonl"], ["-T", "ek"]),
 }
+
+
+def race(job, *commands):
+    """Prints the median times, and gives the peak memory of each."""
+    rounds = [[measure(command) for command in commands] for _ in range(ROUNDS)]
+    mine, other = (statistics.median(run[side][0] for run in rounds) for side in (0, 1))
+    print(f"| {job} | {mine:.2f} s | {other:.2f} s | {mine / other:.2f} |", flush=True)
+    return [peak for _, peak in rounds[0]]
+
 
 if __name__ == "__main__":
     compile_sources()
@@ -23,9 +34,8 @@ if __name__ == "__main__":
             commands = [*COMMAND, "decode", path, *ours], [*TSHARK, "-r", path, *theirs]
             rows = [measure(command, out) and out.read_bytes().count(b"\n") for command in commands]
             assert rows[0] * (2 if "ek" in theirs else 1) == rows[1] > 0, rows  # -T ek writes two lines a frame
-            rounds = [[measure(command) for command in commands] for _ in range(ROUNDS)]
-            mine, other = (statistics.median(run[side][0] for run in rounds) for side in (0, 1))
-            peaks.append([run[1] for run in rounds[0]])
-            print(f"| {job} | {mine:.2f} s | {other:.2f} s | {mine / other:.2f} |", flush=True)
+            peaks.append(race(job, *commands))
+        mixed = timed_pcap(Path(folder, "mixed.pcap"), conversation("modbus-rtu", random.Random(1), FRAMES))
+        race("text rows, seven functions mixed", [*COMMAND, "decode", mixed], [*TSHARK, "-r", mixed])
         mine, other = map(max, zip(*peaks, strict=True))
         print(f"| peak memory | {mine:.0f} MB | {other:.0f} MB | {mine / other:.2f} |")

@@ -183,3 +183,11 @@ def test_real_recordings_decode_without_a_fault(name, count, suffix):
     frames = run(None, open_trace(PUBLIC / "modbus" / f"{name}.{suffix}", print))
     assert [(frame.protocol, frame.check, frame.problems) for frame in frames] == [("modbus-rtu", "ok", ())] * count
     assert [frame.request for frame in frames[1::2]] == list(range(1, count, 2))
+
+
+def test_missing_parts_of_a_rotated_set_are_gaps_with_one_warning(tmp_path):
+    for number in (1, 3, 4, 6):
+        (tmp_path / f"bus.{number:05}.pcapng").write_bytes(Pcapng().interface().packet(number, READ).data)
+    notices = []
+    frames = run("modbus-rtu", open_trace(tmp_path / "bus.pcapng", notices.append))
+    assert ([frame.n for frame in frames if codes(frame) == ["data_lost"]], len(notices)) == ([2, 5], 1)

@@ -106,6 +106,8 @@ def test_a_closed_pipe_ends_decode_quietly(tmp_path):
         ("decode t.hex -o hmi.timeout=nan", "seconds above 0"),
         ("decode t.hex -o crc", "PROTOCOL.OPTION=VALUE"),
         ("decode t.hex --format xml", "invalid choice"),
+        ("decode t.hex -f csv", "sniffer decode --help"),
+        ("-p andon t.hex", "needs a terminal"),
         ("decod t.hex", "did you mean decode?"),
         ("protocols nope", "there is no protocol"),
         ("demo nope", "there is no protocol"),

@@ -16,7 +16,7 @@ PING, PONG = hmi(0xFC, "00"), hmi(0xFD, "00")
             "FC 05 01 05 F9  FD 05 01 00 FD",
             {"bitmap": "05", "channels": [1, 3]},
             {"result": 0},
-            "Set outputs 1, 3 on: done",
+            "Set outputs: 1, 3 on, others off: done",
         ),
         (
             "FC 05 01 00 FE  FD 05 01 00 FD",

@@ -335,7 +335,7 @@ def test_nobody_answers_a_broadcast_or_listen_only():
         ([modbus("01 05 00 01 12 34")], [["out_of_range"]]),
         ([read(count=3), values(1)], [[], ["malformed"]]),
         ([modbus("01 2B 0E 01 00"), modbus("01 2B 0E 01 01 00 00 02 00 01 41")], [[], ["malformed"]]),
-        ([write(7), write(5)], [[], ["malformed"]]),
+        ([write(7), write(5)], [["no_response"], []]),
         ([modbus("01 08 00 00 12 34"), modbus("01 08 00 00 12 35")], [[], ["malformed"]]),
         ([read(), read(unit=2), values(1, unit=2)], [["no_response"], [], []]),
         ([read(), read(unit=2), values(1), values(1, unit=2)], [[], [], ["late_response"], []]),
@@ -373,4 +373,11 @@ def test_a_write_that_is_repeated_to_a_silent_unit_is_not_taken_for_its_own_answ
         ("request", ["no_response"]),
         ("request", ["retry"]),
         ("response", []),
+    ]
+
+
+def test_a_prompt_answer_with_another_value_than_was_written_is_malformed():
+    assert [codes(frame) for frame in decode("modbus-rtu", wire.timed((0, write(7)), (0.03, write(5))))] == [
+        [],
+        ["malformed"],
     ]

@@ -78,7 +78,7 @@ def _mrc02(rng):
         [
             (1, b"", [rng.randbytes(16)]),
             (3, b"\x01", [b"\0"]),
-            (4, rng.randbytes(8), [b"\0", layer + slots, b"\x88"]),
+            (4, (1 << layer[0] - 1).to_bytes(8, "little"), [b"\0", layer + slots, b"\x88"]),
             (9, layer + b"\x02\0", [rng.randbytes(1)]),
         ]
     )

@@ -217,6 +217,8 @@ def test_decode_follows_a_rotating_capture_as_it_grows(tmp_path):
         ("tap ftp://localhost:1", "socket://HOST:PORT"),
         ("tap socket://localhost", "socket://HOST:PORT"),
         ("proxy x", "--link"),
+        ("tap x -w y.bin", "name it y.pcapng"),
+        ("tap x 19200", "-b 19200"),
     ],
 )
 def test_a_wrong_request_is_refused_before_anything_is_written(tmp_path, args, cause):

@@ -37,7 +37,7 @@ async def test_the_columns_and_the_three_kinds_of_time(trace):
         assert " ".join(user.line_with("100=200").split()).startswith(
             "2 0.020000 bus <- 1 Read holding registers registers 100=200 20.0 ms"
         )
-        await user.sees("detected modbus-rtu", "bus.hex │ modbus-rtu │ 159 rows │ 2 problems")
+        await user.sees("bus.hex │ modbus-rtu (detected) │ 159 rows │ 2 problems")
         await user.press("t")
         await user.sees("Delta", "3  0.480000")
         await user.press("t")

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from sniffer.analysis.filter.names import Settings, all_names, lookup
+from sniffer.analysis.filter.names import Settings, all_names, lookup, protocols_of
 
 _WORD = re.compile(r"[\w.-]*$")
 _COMPARED = re.compile(r"([\w.-]+)\s*(?:==|!=)\s*(\"[^\"]*|\w*)$")
@@ -19,7 +19,11 @@ def completions(text: str, protocol: str | None = None, settings: Settings = Non
     word = _WORD.search(text)
     if not word or not word[0] or text.count('"') % 2:
         return len(text), []
-    return word.start(), [name for name in all_names(settings, protocol) if name.startswith(word[0])]
+    names, (prefix, dot, _) = all_names(settings, protocol), word[0].partition(".")
+    if dot and (owners := protocols_of(prefix)):  # which may be `modbus.` or `fields.`
+        paths = (name.partition(".") for name in names)
+        names = list(dict.fromkeys(f"{prefix}.{path}" for owner, _, path in paths if path and owner in owners))
+    return word.start(), [name for name in names if name.startswith(word[0])]
 
 
 def quote(text: str) -> str:

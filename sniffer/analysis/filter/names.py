@@ -14,6 +14,14 @@ from dissectors.kit.reference import all_fields, as_value
 ANY_PROTOCOL = "fields"
 Settings = registry.Settings | None
 """Options can bring fields of their own, as a register map does."""
+_CALLED = {
+    "address": "unit unit_id station module board slave addr id",
+    "command": "function func_code func opcode cmd sentence",
+    "check": "crc checksum",
+    "kind": "direction dir",
+    "n": "number row",
+}
+"""What the field tree, or Wireshark, calls the keys of the record."""
 
 
 @dataclass
@@ -96,7 +104,7 @@ def _declared(name: str, settings: Settings) -> dict[str, list[Value]]:
     return _PATHS[protocol] | {declared.name: [declared] for declared in extra}
 
 
-def _protocols(prefix: str) -> list[str]:
+def protocols_of(prefix: str) -> list[str]:
     """`modbus-rtu`, `modbus_rtu`, or `modbus` for the whole family."""
     if prefix == ANY_PROTOCOL:
         return list(registry.names())
@@ -125,7 +133,7 @@ def lookup(text: str, settings: Settings = None) -> Name | None:
     if text in KEYS:
         return KEYS[text]
     prefix, _, rest = text.partition(".")
-    protocols = _protocols(prefix)
+    protocols = protocols_of(prefix)
     if protocols and not rest:
         return Name("group", lambda frame: frame.protocol in protocols or None)
     path = rest.split(".")
@@ -158,8 +166,15 @@ def all_names(settings: Settings, first: str | None = None) -> list[str]:
 def nearest(text: str, settings: Settings) -> str | None:
     names = all_names(settings)
     leaf = text.lower().rpartition(".")[2]
-    close = get_close_matches(text.lower(), names, n=1, cutoff=0.75)
+    for key, words in _CALLED.items():
+        if leaf in words.split():
+            return key
+    if "." in text and (owners := protocols_of(prefix := text.partition(".")[0])):  # then its own fields come first
+        own = [f"{prefix}.{name.partition('.')[2]}" for name in names if name.partition(".")[0] in owners]
+        if close := get_close_matches(text.lower(), own, n=1, cutoff=0.8):
+            return close[0]
+    close = get_close_matches(text.lower(), names, n=1, cutoff=0.8)
     same_leaf = [name for name in names if name.endswith("." + leaf)]
     by_leaf = {name.rpartition(".")[2]: name for name in reversed(names)}
-    loose = [by_leaf[found] for found in get_close_matches(leaf, by_leaf, n=1, cutoff=0.5)]
+    loose = [by_leaf[found] for found in get_close_matches(leaf, by_leaf, n=1, cutoff=0.6)]
     return next(iter(close + same_leaf + loose), None)

@@ -12,8 +12,11 @@ from dissectors import registry
 from dissectors.kit import Frame
 from dissectors.kit.options import FileName
 from dissectors.text import plural
-from sniffer.analysis.choices import Choices, parse_settings
+from sniffer.analysis import plugins
+from sniffer.analysis.choices import Choices, parse_settings, pinned
 from sniffer.analysis.filter import Filter, FilterError, compile_filter
+from sniffer.analysis.filter.names import protocols_of
+from sniffer.analysis.filter.tokens import tokenize
 from sniffer.analysis.regression import expected
 from sniffer.analysis.regression.alignment import align
 from sniffer.analysis.regression.expected import ExpectedFile, Header
@@ -21,6 +24,7 @@ from sniffer.analysis.regression.values import Paths, Values, changes, ignored_p
 from sniffer.analysis.rows import remarks
 from sniffer.analysis.settling import settled
 from sniffer.capture.reading import parse_reading
+from sniffer.capture.rotation import part_number, set_of
 from sniffer.capture.source import Trace
 from sniffer.errors import Notify, SnifferError
 
@@ -40,18 +44,11 @@ def find_traces(path: Path) -> list[Path]:
         for file in (Path(folder, name) for name in names if not name.startswith(".")):
             if file.suffix == expected.SUFFIX or file.suffix.lower() in TRACE_SUFFIXES:
                 found.add(file.with_suffix("") if file.suffix == expected.SUFFIX else file)
+    # The parts of a rotated set are one trace, unless they are checked one by one.
+    found = {set_of(file) if part_number(file) and not expected.beside(file).exists() else file for file in found}
     if not found:
         raise SnifferError(f"{path} holds no trace (*{', *'.join(TRACE_SUFFIXES)}), and no expected file")
     return sorted(found)
-
-
-def detect(trace: Trace, settings: registry.Settings, notify: Notify) -> str:
-    pipeline = Choices(None, settings).pipeline(lambda _: None)
-    for _ in pipeline.run(trace.batches(lambda _: None)):
-        if pipeline.protocol:
-            notify(f"{trace.name}: detected {pipeline.protocol.name}")
-            return pipeline.protocol.name
-    raise SnifferError(f"no protocol fits {trace.name}; name one with -p")
 
 
 @dataclass
@@ -59,12 +56,16 @@ class Rule:
     keyword: str
     text: str
     wanted: Filter
+    unmet: set[str]
+    """The times that it is about, of which no row has had one yet."""
     count: int = 0
     first: list[Frame] = field(default_factory=list)
 
     def faults(self) -> list[str]:
         if self.keyword == "expect":
             return [] if self.count else [f"expect {self.text}: no row matches"]
+        if self.unmet and not self.count:
+            return [f"never {self.text}: no row has a {min(self.unmet)}, so this was not tested"]
         rows = [f"  row {frame.n}: {frame.summary} {remarks(frame)}".rstrip() for frame in self.first]
         return [f"never {self.text}: matched by {plural(self.count, 'row')}", *rows] if self.count else []
 
@@ -77,7 +78,8 @@ class Check:
         self._file = ExpectedFile(self._path) if self._path.exists() else None
         stored = self._file.header if self._file else Header()
         self._header = header = stored + given
-        if stored.protocol and not update:  # so that one -p FILE.py serves a folder of several protocols
+        # One -p FILE.py can serve a folder of several protocols.
+        if stored.protocol and not update and all(map(plugins.file_of, given.protocol)):
             header.protocol = stored.protocol
         self._trace = Trace(path, reading=parse_reading(header.read))
         self._trace.batches(lambda _: None)  # a missing trace is the first thing to say
@@ -85,24 +87,40 @@ class Check:
         if not update and not self._has_rules and not (self._file and self._file.has_rows):
             raise SnifferError(f"{path} has no expected rows and no rule; write {self._path.name} with --update")
         named = header.protocol[-1] if header.protocol else None
+        if named and named not in registry.BUILT_IN and named not in registry.names():
+            raise SnifferError(
+                f"{self._path} needs the protocol {named!r}; give its file with -p FILE.py, or install it"
+            )
         settings = parse_settings(stored.option, named, path.parent)
         for owner, options in parse_settings(given.option, named).items():
             settings[owner] = settings.get(owner, {}) | options
-        protocol = registry.load(named).name if named else detect(self._trace, settings, notify)
-        self._choices = Choices(protocol, settings, "".join(header.filter[-1:]))
+        self._choices = pinned(Choices(named, settings, "".join(header.filter[-1:])), self._trace, notify)
+        protocol = self._choices.protocol or ""
         self._ignored = ignored_paths(header.ignore, protocol, settings)
         self._rules = [self._rule(keyword, text) for keyword in ("never", "expect") for text in vars(header)[keyword]]
         self._decoded = False
         header.protocol = [protocol]
         header.option = [
-            f"{protocol}.{name}={_portable(value, path.parent)}" for name, value in settings.get(protocol, {}).items()
+            f"{protocol}.{name}={_portable(value, path.parent)}"
+            for name, value in self._choices.settings[protocol].items()
         ]
 
     def _rule(self, keyword: str, text: str) -> Rule:
         try:
             if not text.strip():
                 raise FilterError(1, "it is empty")
-            return Rule(keyword, text, compile_filter(text, self._choices.settings))
+            wanted, words = (
+                compile_filter(text, self._choices.settings),
+                [t for t in tokenize(text) if t.kind == "word"],
+            )
+            for word in words:
+                if (
+                    (owners := protocols_of(word.source.partition(".")[0]))
+                    and "." in word.source
+                    and self._choices.protocol not in owners
+                ):
+                    raise word.error(f"it can never match, as the trace is read as {self._choices.protocol}")
+            return Rule(keyword, text, wanted, {word.source for word in words} & {"time", "latency"})
         except FilterError as error:
             raise SnifferError(f"{keyword} {text}: column {error.column}: {error.cause}") from None
 
@@ -117,6 +135,10 @@ class Check:
             with expected.writing(self._path, self._header, file.comments if file else (), not rules_only) as out:
                 rows = (expected.format_row(frame, values_of(frame, self._ignored)) + "\n" for frame in frames)
                 out.writelines(() if rules_only else rows)
+                if not rules_only and not self.rows:
+                    raise SnifferError(
+                        f"{self._trace.name} gives no row, and an expected file of none would pass anything"
+                    )
         elif file and file.has_rows:
             faults = _compare(file, frames, self._ignored)
         deque(frames, maxlen=0)
@@ -131,6 +153,8 @@ class Check:
                 self.rows += 1
                 self._decoded = self._decoded or (frame.kind != "junk" and frame.check != "bad" and bool(frame.wire))
                 for rule in self._rules:
+                    if rule.unmet:
+                        rule.unmet = {name for name in rule.unmet if getattr(frame, name) is None}
                     if rule.wanted(frame):
                         rule.count += 1
                         rule.first += [frame] * (rule.count <= SHOWN)

@@ -49,7 +49,9 @@ def without(values: Values, paths: Paths) -> Values:
 
 def values_of(frame: Frame, ignored: Paths) -> Values:
     reading = frame.reading
-    fields = {"hex": frame.hex} if frame.kind == "junk" else reading.values
+    fields = (
+        {"hex": frame.hex} if frame.kind == "junk" or frame.wire in frame.dissector.framing.literals else reading.values
+    )
     if message := reading.message:
         # A field that its layout has and this frame lacks is recorded as absent, so that it is missed if it appears.
         absent = (name for name in message.reader.fields if name not in fields and name not in message.reader.hidden)

@@ -94,3 +94,13 @@ def test_anything_but_a_pty_wants_transmit(tmp_path):
     done = sniffer("replay", ROOT / "captures" / "andon.hex", tmp_path / "ttyUSB0")
     assert (done.returncode, "--transmit" in done.stderr) == (2, True)
     assert "TRANSMITS" in sniffer("replay", "--help").stdout
+
+
+def test_as_host_passes_neither_an_extra_reply_nor_a_trace_with_nothing_to_compare(tmp_path):
+    request, reply = wire.andon(1, "12"), wire.andon(1, "0064")
+    for recorded, status in ((reply, 1), (reply[:-2] + b"\0\xbb", 2)):
+        (tmp_path / "x.bin").write_bytes(request + recorded)
+        with Pty() as port, Running("replay", tmp_path / "x.bin", port.path, "--as", "host", ready=None) as replay:
+            assert port.read(30) == request
+            port.write(reply + wire.andon(1, "0063"))
+            assert replay.wait() == status

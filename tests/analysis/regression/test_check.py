@@ -2,6 +2,7 @@ import shutil
 from xml.etree import ElementTree
 
 import pytest
+from crccheck.crc import Crc16Kermit, Crc16Xmodem
 
 from sniffer.analysis.regression.check import Check
 from sniffer.analysis.regression.expected import Header
@@ -130,3 +131,37 @@ def test_the_bundled_traces_and_the_files_of_every_format_version_pass():
         0,
         f"{len(list(ROOT.glob('captures/*.hex'))) + 1} passed, 0 failed",
     )
+
+
+@pytest.mark.parametrize(
+    ("content", "args", "status"),
+    [
+        (wire.timed(*((time, wire.andon(1, "12")) for time in range(4))), ["--never", "latency > 50ms"], 1),
+        (wire.andon(1, "12").hex() + wire.andon(1, "0064").hex(), ["--never", "latency > 50ms"], 1),
+        (polls([1]), ["--never", "eac.temperature > 5"], 2),
+        (polls([1]), ["--update", "-Y", "address == 9"], 2),
+    ],
+)
+def test_a_test_that_could_not_fail_does_not_pass(tmp_path, content, args, status):
+    (tmp_path / "x.hex").write_text(content)
+    assert (sniffer("check", tmp_path / "x.hex", *args).returncode, len(list(tmp_path.iterdir()))) == (status, 1)
+
+
+def test_a_protocol_that_is_named_is_used(trace):
+    assert sniffer("check", trace, "-p", "hmi").returncode == 1
+
+
+def test_firmware_that_changes_its_checksum_is_caught(tmp_path):
+    for name, crc in (("a.bin", Crc16Xmodem), ("b.bin", Crc16Kermit)):
+        (tmp_path / name).write_bytes(b"".join(wire.mrc02(1, code, 1, "00", crc) for code in (3, 0x8003)))
+    sniffer("check", "--update", tmp_path / "a.bin")
+    assert "xmodem -> kermit" in (done := sniffer("diff", tmp_path / "a.bin", tmp_path / "b.bin")).stdout
+    shutil.copy(tmp_path / "b.bin", tmp_path / "a.bin")
+    assert (done.returncode, sniffer("check", tmp_path / "a.bin").returncode) == (1, 1)
+
+
+def test_a_rotated_set_in_a_folder_is_one_trace(trace, tmp_path):
+    for number in (7, 8):
+        sniffer("convert", trace, tmp_path / f"bus.{number:05}.pcapng")
+    assert "bus.pcapng (12 rows)" in sniffer("check", "--update", tmp_path).stdout
+    assert sniffer("check", tmp_path).stdout.splitlines()[-1] == "2 passed, 0 failed"
