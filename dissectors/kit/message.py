@@ -10,7 +10,7 @@ from dissectors.kit.fields import Count, Node, Positions, Value
 from dissectors.kit.frame import Frame, Problem, problem
 from dissectors.kit.framing import Framing
 from dissectors.kit.reader import Reader, Values
-from dissectors.text import suggest
+from dissectors.text import suggest, to_json
 
 
 class Reading:
@@ -29,6 +29,9 @@ class Reading:
         self.frame = frame
         self.name = self.summary = name
         self.values: Values = {}
+
+    def values_as_json(self) -> str:
+        return to_json(self.values)
 
     def flag(self, code: str, message: str, severity: str | None = None) -> None:
         self.problems += (problem(code, message, severity),)

@@ -4,6 +4,9 @@ It must say just what their declarations in `messages` say, and a property test 
 """
 
 import struct
+from functools import cached_property
+from itertools import chain
+from typing import Any
 
 from dissectors.kit import REQUEST, Frame, Reading
 from dissectors.modbus.commands import COMMANDS
@@ -18,6 +21,7 @@ _LISTINGS = [
     "registers " + ", ".join(["%d=%d"] * min(count, SHOWN)) + f" and {count - SHOWN} more" * (count > SHOWN)
     for count in range(MOST + 1)
 ]
+_JSON = ['{"registers": {' + ", ".join(['"%d": %d'] * count) + '}, "start": %d}' for count in range(MOST + 1)]
 
 
 def brief(frame: Frame) -> tuple[str, str] | None:
@@ -44,9 +48,18 @@ class QuickReading(Reading):
 
     def __init__(self, frame: Frame, words: tuple[str, str]) -> None:
         self.name, self.summary = words
-        _, start, count = _ASKED((frame.asked or frame).wire)
-        if frame.asked:
-            registers = {str(address): word for address, word in enumerate(_WORDS[count](frame.wire), start)}
-            self.message, self.values = RegistersRead, {"registers": registers, "start": start}
-        else:
-            self.message, self.values = ReadRegisters, {"start": start, "count": count}
+        _, self._start, self._count = _ASKED((frame.asked or frame).wire)
+        self._words = _WORDS[self._count](frame.wire) if frame.asked else None
+        self.message = RegistersRead if frame.asked else ReadRegisters
+
+    @cached_property
+    def values(self) -> dict[str, Any]:  # type: ignore[override]
+        if self._words is None:
+            return {"start": self._start, "count": self._count}
+        return {"registers": {str(at): word for at, word in enumerate(self._words, self._start)}, "start": self._start}
+
+    def values_as_json(self) -> str:
+        if self._words is None:
+            return f'{{"start": {self._start}, "count": {self._count}}}'
+        layout: str = _JSON[self._count]
+        return layout % (*chain.from_iterable(enumerate(self._words, self._start)), self._start)

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 import re
 from collections.abc import Callable, Iterator
 from functools import lru_cache
@@ -10,28 +9,13 @@ from json.encoder import encode_basestring_ascii
 
 from dissectors.kit import Frame, Node
 from dissectors.kit.tree import field_tree
-from dissectors.text import printable
+from dissectors.text import printable, to_json
 
 ARROWS = {"request": "->", "response": "<-", "event": "<!", "control": "--", "unknown": "??", "junk": ".."}
 CSV_COLUMNS = "n,time,line,protocol,kind,address,command,name,summary,hex,check,fields,request,latency,problems"
 _ROW, _ROW_WITH_LATENCY = "%5d %11.6f %s  %s\n", "%5d %11.6f %s  %s  (%.1f ms)\n"
 """`%` takes half the time of an f-string that has widths."""
 _NUMBER = re.compile("[0-9]+(e[0-9]+)?")
-
-
-def _json_writer() -> Callable[[object], str]:
-    """`json.dumps` makes a new encoder at each call, which takes longer than a row's fields do."""
-    plain = json.JSONEncoder(check_circular=False, default=str).encode
-    try:
-        encoder = vars(json.encoder)["c_make_encoder"](
-            None, str, encode_basestring_ascii, None, ": ", ", ", False, False, True
-        )
-    except (KeyError, TypeError):  # it is not documented, so it may change
-        return plain
-    return lambda value: "".join(encoder(value, 0))
-
-
-_json = _json_writer()
 
 
 def clock(time: float | None) -> str:
@@ -98,7 +82,7 @@ def _branches(nodes: list[Node], indent: str) -> Iterator[str]:
 def _json_envelope(
     line: str, protocol: str, kind: str, address: int | None, command: int | str | None, name: str
 ) -> str:
-    return _json(
+    return to_json(
         {"line": line, "protocol": protocol, "kind": kind, "address": address, "command": command, "name": name}
     )[1:-1]
 
@@ -107,11 +91,11 @@ def as_jsonl(frame: Frame) -> str:
     """`json.dumps(frame.record())`, in less than half the time."""
     reading, time, latency = frame.reading, frame.time, frame.latency
     envelope = _json_envelope(frame.line, frame.dissector.name, frame.kind, frame.address, frame.command, reading.name)
-    problems = _json([found._asdict() for found in frame.problems]) if frame.findings or reading.problems else "[]"
+    problems = to_json([found._asdict() for found in frame.problems]) if frame.findings or reading.problems else "[]"
     return (
         f'{{"n": {frame.n}, "time": {"null" if time is None else time}, {envelope}, '
         f'"summary": {encode_basestring_ascii(reading.summary)}, "hex": "{frame.wire.hex()}", '
-        f'"check": "{frame.check}", "fields": {_json(reading.values)}, '
+        f'"check": "{frame.check}", "fields": {reading.values_as_json()}, '
         f'"request": {frame.request or "null"}, "latency": {"null" if latency is None else latency}, '
         f'"problems": {problems}}}\n'
     )
@@ -119,7 +103,7 @@ def as_jsonl(frame: Frame) -> str:
 
 def as_csv(frame: Frame) -> str:
     record = frame.record()
-    record["fields"] = _json(record["fields"])
+    record["fields"] = to_json(record["fields"])
     if _NUMBER.fullmatch(record["hex"]):  # a spreadsheet would turn 0103 into 103, and 1e05 into 100000
         record["hex"] = frame.wire.hex(" ") if len(frame.wire) > 1 else f"0x{frame.hex}"
     if isinstance(frame.command, str):

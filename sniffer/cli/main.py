@@ -11,6 +11,7 @@ from sniffer.cli.console import OutputStuck, notify
 from sniffer.errors import SnifferError, reason
 
 INTERRUPTED = 130
+BATCH_COMMANDS = ("decode", "stats", "convert", "check", "diff")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,11 +21,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = parse(sys.argv[1:] if argv is None else argv)
         module, _, function = args.run.partition(":")
-        # Rows are freed by their reference counts. Looking for cycles among them, or among modules, only takes time.
-        gc.set_threshold(200_000)
-        run = getattr(import_module(f"sniffer.cli.{module}"), function)
-        gc.freeze()
-        status: int = run(args) or 0
+        if function in BATCH_COMMANDS and not getattr(args, "follow", False):
+            gc.set_threshold(200_000)  # rows are freed by their reference counts; looking for cycles only takes time
+        status: int = getattr(import_module(f"sniffer.cli.{module}"), function)(args) or 0
+        gc.freeze()  # or Python goes through every module once more as it exits
         sys.stdout.flush()
         return status
     except SnifferError as error:

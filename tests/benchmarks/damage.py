@@ -2,14 +2,14 @@
 
 import random
 
-from tests.support import PROTOCOLS, in_reads, run
-from tests.support.traffic import conversation, damage, good_frames
+from tests.support import in_reads, run
+from tests.support.traffic import EXCHANGES, conversation, damage, good_frames
 
 FRAMES = 100_000
 
 if __name__ == "__main__":
-    print("| protocol | undamaged frames | found | damaged or noise, shown as good |\n|---|---|---|---|")
-    for protocol in PROTOCOLS:
+    print("| protocol | undamaged frames | found | other rows shown as good |\n|---|---|---|---|")
+    for protocol in sorted(EXCHANGES):
         rng = random.Random(protocol)
         data, whole = damage(conversation(protocol, rng, FRAMES), rng)
         found = good_frames(run(protocol, in_reads(data, 32)))

@@ -85,6 +85,15 @@ if __name__ == "__main__":
             before = sum(map(cpu_s, pids))
             time.sleep(20)
             print(f"idle: {(sum(map(cpu_s, pids)) - before) / 20:.2%} of a core")
+        with Pty() as pty, in_terminal("tap", pty.path) as (process, _, drawn):
+            eventually(lambda: b"Waiting" in drawn)
+            time.sleep(2)
+            pids = [process.pid, *children(process.pid)]
+            before = sum(map(cpu_s, pids))
+            time.sleep(20)
+            print(f"idle, TUI open: {(sum(map(cpu_s, pids)) - before) / 20:.2%} of a core")
+            process.terminate()
+            process.wait()
         with Pty() as pty, serial.Serial(pty.path) as program:
             direct = round_trips_ms(program, pty)
         link = f"{folder}/link"
