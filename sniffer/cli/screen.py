@@ -1,7 +1,12 @@
 """Runs the TUI."""
 
+import os
+import sys
 import threading
 from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TextIO
 
 from sniffer.analysis.choices import Choices
 from sniffer.analysis.session import Session
@@ -9,6 +14,44 @@ from sniffer.analysis.timeline import Timeline
 from sniffer.capture.source import Trace
 from sniffer.cli.console import notify, stop_on_signals
 from sniffer.tap.recording import Recording
+
+
+class _Terminal:
+    """A stream that discards its output once the terminal behind it has gone."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        self._try(lambda: self._stream.write(text))
+        return len(text)
+
+    def flush(self) -> None:
+        self._try(self._stream.flush)
+
+    def _try(self, output: Callable[[], object]) -> None:
+        try:
+            output()
+        except BlockingIOError:
+            pass  # full, not gone
+        except OSError:
+            with open(os.devnull, "wb") as nowhere:  # or Python fails again, flushing at exit
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+
+
+@contextmanager
+def _droppable_terminal() -> Iterator[None]:
+    """Textual draws on `sys.__stderr__` from a thread. If a write fails there, the app waits for it for ever."""
+    names = vars(sys)
+    stream = names["__stderr__"]
+    names["__stderr__"] = _Terminal(stream)
+    try:
+        yield
+    finally:
+        names["__stderr__"] = stream
 
 
 class Screen:
@@ -25,7 +68,8 @@ class Screen:
         stopped = stopped or stop_on_signals()
         app = SnifferApp(self._timeline, self._notices, recording, stopped.is_set)
         try:
-            app.run()
+            with _droppable_terminal():
+                app.run()
         finally:
             for notice in (*app.said, *self._notices):  # the screen is gone, and they should not go with it
                 notify(notice)

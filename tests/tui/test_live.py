@@ -2,13 +2,15 @@
 
 import os
 import signal
+import subprocess
+import termios
 from contextlib import closing, contextmanager
 
 from sniffer.capture.store import Target
 from sniffer.tap.plan import Plan
 from sniffer.tap.port import Settings
 from sniffer.tap.recording import Recording
-from tests.support import ROOT, eventually, records, wire
+from tests.support import ROOT, SNIFFER, eventually, records, wire
 from tests.support.bench import Pty, in_terminal
 from tests.support.screen import piloted, viewing
 
@@ -74,12 +76,32 @@ def test_a_file_name_alone_or_a_pipe_opens_the_view():
                 assert process.wait(30) == 0
 
 
+@contextmanager
+def hung_up(*args, **options):
+    """Gives a wait for text on the screen. After the block the terminal is gone, and the program must end well."""
+    with Pty() as terminal:
+        termios.tcsetwinsize(terminal.slave, (24, 80))
+        streams, drawn = dict.fromkeys(("stdin", "stdout", "stderr"), terminal.slave), bytearray()
+        with subprocess.Popen([*SNIFFER, *map(str, args)], **streams, **options) as process:
+            try:
+                yield lambda text: eventually(lambda: drawn.extend(terminal.read(0.05)) or text in drawn)
+                terminal.close()
+                process.send_signal(signal.SIGHUP)
+                process.send_signal(signal.SIGCONT)  # the kernel sends both
+                assert process.wait(30) == 0
+            finally:
+                process.kill()
+
+
+def test_a_dropped_terminal_ends_the_view():
+    with hung_up("view", ROOT / "captures" / "andon.hex") as sees:
+        sees(b"Row ")
+
+
 def test_a_dropped_terminal_keeps_an_unsaved_capture(tmp_path):
-    with Pty() as pty, in_terminal("tap", pty.path, env=os.environ | {"TMPDIR": str(tmp_path)}) as (process, _, drawn):
-        eventually(lambda: b"Waiting" in drawn)
+    with Pty() as pty, hung_up("tap", pty.path, env=os.environ | {"TMPDIR": str(tmp_path)}) as sees:
+        sees(b"Waiting")
         pty.write(EXCHANGE)
-        eventually(lambda: b"4660" in drawn)
-        process.send_signal(signal.SIGHUP)
-        assert process.wait(30) == 0
+        sees(b"4660")
     [folder] = tmp_path.iterdir()
     assert len(records(folder / "capture.pcapng")) == 2
