@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import termios
+import time
 from contextlib import closing, contextmanager
 
 from sniffer.capture.store import Target
@@ -79,15 +80,17 @@ def test_a_file_name_alone_or_a_pipe_opens_the_view():
 @contextmanager
 def hung_up(*args, **options):
     """Gives a wait for text on the screen. After the block the terminal is gone, and the program must end well."""
-    with Pty() as terminal:
+    with Pty() as terminal, Pty() as keyboard:
         termios.tcsetwinsize(terminal.slave, (24, 80))
-        streams, drawn = dict.fromkeys(("stdin", "stdout", "stderr"), terminal.slave), bytearray()
+        streams, drawn = {"stdin": keyboard.slave, "stdout": terminal.slave, "stderr": terminal.slave}, bytearray()
         with subprocess.Popen([*SNIFFER, *map(str, args)], **streams, **options) as process:
             try:
                 yield lambda text: eventually(lambda: drawn.extend(terminal.read(0.05)) or text in drawn)
                 terminal.close()
+                for key in (b"\x1b[B", b"\x1b[A") * 25:  # redraws, enough to fill Textual's queue of output
+                    keyboard.write(key)
+                    time.sleep(0.05)
                 process.send_signal(signal.SIGHUP)
-                process.send_signal(signal.SIGCONT)  # the kernel sends both
                 assert process.wait(30) == 0
             finally:
                 process.kill()
