@@ -1,12 +1,13 @@
 """Standard error: everything that is not a result."""
 
+import os
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from typing import TypeVar
+from typing import TextIO, TypeVar
 
 from dissectors.text import printable
 
@@ -28,6 +29,12 @@ def _write(text: str) -> None:
 
 def notify(message: str) -> None:
     _write(f"sniffer: {printable(message)}\n")
+
+
+def discard(stream: TextIO) -> None:
+    """Sends a stream that has failed to the null device, or Python fails again, flushing it at exit."""
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def with_progress(items: Iterable[_T], progress: Callable[[], tuple[int, int]]) -> Iterator[_T]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from sniffer.cli.arguments import parse
-from sniffer.cli.console import OutputStuck, notify
+from sniffer.cli.console import OutputStuck, discard, notify
 from sniffer.errors import SnifferError, reason
 
 INTERRUPTED = 130
@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python fails again, flushing at exit
+        discard(sys.stdout)
         if isinstance(error, BrokenPipeError):
             return 0
         notify(f"error: {error.filename or 'cannot write the output'}: {reason(error)}")

@@ -1,6 +1,5 @@
 """Runs the TUI."""
 
-import os
 import sys
 import threading
 from collections import deque
@@ -12,7 +11,7 @@ from sniffer.analysis.choices import Choices
 from sniffer.analysis.session import Session
 from sniffer.analysis.timeline import Timeline
 from sniffer.capture.source import Trace
-from sniffer.cli.console import notify, stop_on_signals
+from sniffer.cli.console import discard, notify, stop_on_signals
 from sniffer.tap.recording import Recording
 
 
@@ -38,8 +37,7 @@ class _Terminal:
         except BlockingIOError:
             pass  # full, not gone
         except OSError:
-            with open(os.devnull, "wb") as nowhere:  # or Python fails again, flushing at exit
-                os.dup2(nowhere.fileno(), self._stream.fileno())
+            discard(self._stream)
 
 
 @contextmanager
