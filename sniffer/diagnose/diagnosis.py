@@ -14,6 +14,7 @@ from sniffer.diagnose import causes
 from sniffer.diagnose.causes import device_silent, from_expert, second_host, slow_reply
 from sniffer.diagnose.damage import DamageNotes
 from sniffer.diagnose.facts import Asked, Case, Fact, Facts, Finding
+from sniffer.diagnose.selection import Selection, is_about_selection
 from sniffer.diagnose.turns import Device, Turn, Turns, is_damaged, message_of, side_of
 
 CLEAN = "none"
@@ -33,10 +34,8 @@ class Verdict(NamedTuple):
 
 class Diagnosis:
     def __init__(self, wanted: Callable[[Frame], bool] | None = None) -> None:
-        """With a filter, only the turns that have a `wanted` row count."""
-        self.facts, self._wanted, self.is_filtered = Facts(), wanted, wanted is not None
-        self._chosen: set[int] = set()
-        """The wanted rows of the turns that are open. A filter may remember rows, so it is given each in order."""
+        """With a filter, the verdict has only the findings that touch a turn with a `wanted` row."""
+        self.facts, self._selection = Facts(), Selection(wanted) if wanted else None
         self._turns, damage = Turns(), DamageNotes()
         self._observers = (*causes.BEFORE_DAMAGE, damage.observe, *causes.AFTER_DAMAGE)
         self._last: Frame | None = None
@@ -58,8 +57,8 @@ class Diagnosis:
             else:
                 add(row)
                 self._last = row
-                if self._wanted and self._wanted(row):
-                    self._chosen.add(row.n)
+                if self._selection:
+                    self._selection.see_row_of_turn(row)
         for turn in self._turns.ready(now):
             self._see_turn(turn)
 
@@ -87,21 +86,24 @@ class Diagnosis:
             self.facts.silences.looks_for_pauses = False
         if row.event == "reconnected":
             self._heard_at = row.time or 0.0
-        if self._wanted and not self._wanted(row):
-            return
-        self.facts.rows += 1
+        self._count_lone_row(row)
         if row.flagged("bus_silent"):
-            self.facts.silences.mark(row, self._last, max(self._heard_at, (self._last and self._last.end_time) or 0.0))
+            heard_at = max(self._heard_at, (self._last and self._last.end_time) or 0.0)
+            self.facts.silences.mark(row, self._last, heard_at, self.facts.is_selected)
         for code in filter(row.flagged, _EVENTS):
             self.facts.note(Fact(code), row, detail=message_of(row, code))
 
     def _see_undecoded(self, row: Frame) -> None:
         self._last = row
-        if not self._wanted or self._wanted(row):
-            self.facts.rows += 1
-            self.facts.sample.add(row)
-            self.facts.note(Fact("undecoded", who=row.line, value=row.protocol), row)
-            self._note_line_error(row)
+        self._count_lone_row(row)
+        self.facts.sample.add(row)
+        self.facts.note(Fact("undecoded", who=row.line, value=row.protocol), row)
+        self._note_line_error(row)
+
+    def _count_lone_row(self, row: Frame) -> None:
+        self.facts.rows += 1
+        if self._selection:
+            self.facts.is_selected = self._selection.has_lone_row(row)
 
     def _note_line_error(self, row: Frame) -> None:
         if row.flagged("line_error"):
@@ -109,10 +111,8 @@ class Diagnosis:
 
     def _see_turn(self, turn: Turn) -> None:
         facts, rows, first = self.facts, turn.rows, turn.rows[0]
-        if self._wanted:
-            if not (chosen := self._chosen.intersection(row.n for row in rows)):
-                return
-            self._chosen -= chosen
+        if self._selection:
+            facts.is_selected = self._selection.has_turn(turn)
         facts.turns, facts.rows = facts.turns + 1, facts.rows + len(rows)
         facts.nouns[first.dissector.name], turn.place = first.dissector.device_noun, facts.turns
         if request := turn.asked:
@@ -127,7 +127,7 @@ class Diagnosis:
         if turn.open:
             turn.codes = frozenset([found.code for row in turn.open for found in row.problems])
         if not turn.is_at_gap:
-            facts.silences.see_turn(first, rows[-1], turn.following)
+            facts.silences.see_turn(first, rows[-1], turn.following, facts.is_selected)
         if first.dissector.expert is not Expert:
             from_expert.observe(turn, facts)
         for observe in self._observers if turn.open else ():
@@ -168,7 +168,12 @@ class Diagnosis:
 
     def verdict(self) -> Verdict:
         case = Case(self.facts)
-        findings = [finding for conclude in causes.CONCLUSIONS for finding in conclude(case)]
+        grounded = [pair for conclude in causes.CONCLUSIONS for pair in case.with_grounds(conclude)]
+        findings = [finding for finding, grounds in grounded if is_about_selection(finding, grounds)]
+        if self._selection and findings:
+            case.notes.append("The findings count all rows, and not only those that the filter selects.")
+        if others := len(grounded) - len(findings):
+            case.notes.append(f"The rows that the filter leaves out have {plural(others, 'finding')} of their own.")
         findings.sort(key=lambda finding: -finding.weight)
         findings = [
             finding._replace(text=printable(finding.text), advice=printable(finding.advice)) for finding in findings
@@ -178,7 +183,9 @@ class Diagnosis:
         return Verdict(findings or [self._clean()], case.notes + self.left_out)
 
     def _clean(self) -> Finding:
-        facts = self.facts
+        facts = self._selection or self.facts
+        if self._selection and not facts.rows:
+            return Finding(CLEAN, None, "The filter selects no row.", "", "", 0)
         checked = [
             f"{plural(facts.checked, 'checksum')} {'holds' if facts.checked == 1 else 'hold'}",
             "every frame fits its layout",
@@ -188,12 +195,12 @@ class Diagnosis:
                 f"{plural(facts.requests, 'request')} got {facts.replies} "
                 f"{'reply' if facts.replies == 1 else 'replies'}"
             )
-            checked.append("none is late" if facts.has_times else "lateness cannot be judged with no times")
+            checked.append("none is late" if self.facts.has_times else "lateness cannot be judged with no times")
         but = ", but some traffic was left out" * bool(self.left_out)
         return Finding(
             CLEAN,
             None,
-            f"Nothing went wrong in {plural(facts.rows, 'row')}{but}.",
+            f"Nothing went wrong in {plural(facts.rows, 'selected row' if self._selection else 'row')}{but}.",
             f"Checked: {'; '.join(checked)}.",
             "",
             0,

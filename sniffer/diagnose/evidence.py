@@ -46,6 +46,8 @@ class Evidence:
     last_place: int = 0
     samples: list[Frame] = field(default_factory=list)
     """The first rows, for a rule that must look at their bytes again."""
+    is_selected: bool = False
+    """Whether any occurrence is among the rows that the user's filter selects."""
 
     def add(self, row: Frame, turn: Turn | None, detail: str) -> None:
         self.count += 1

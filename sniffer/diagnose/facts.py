@@ -82,6 +82,8 @@ class Facts:
     listened_s: float | None = None
     listened_until: float | None = None
     clock: WallClock = field(default_factory=WallClock)
+    is_selected: bool = True
+    """Whether the user's filter selects the turn or the row that is being seen."""
 
     def note(self, fact: Fact, row: Frame, turn: Turn | None = None, detail: str = "") -> None:
         if fact not in self.evidence and len(self.evidence) >= MOST_FACTS:
@@ -89,6 +91,7 @@ class Facts:
         if not (evidence := self.evidence.get(fact)):
             evidence = self.evidence[fact] = Evidence()
         evidence.add(row, turn, detail)
+        evidence.is_selected |= self.is_selected
 
     def samples(self) -> list[Frame]:
         """The first rows of every fact, in order."""
@@ -127,6 +130,21 @@ class Case:
         self.facts, self._left = facts, dict(facts.evidence)
         self.notes: list[str] = []
         """What is worth knowing, and no fault."""
+        self._taken: dict[Fact, Evidence] = {}
+
+    def with_grounds(
+        self, conclude: Callable[["Case"], Iterator[Finding]]
+    ) -> Iterator[tuple[Finding, dict[Fact, Evidence]]]:
+        """Each finding, with the facts that were taken for it. Those that follow with none of their own share them."""
+        grounds: dict[Fact, Evidence] = {}
+        self._taken = {}
+        for finding in conclude(self):
+            grounds, self._taken = self._taken or grounds, {}
+            yield finding, grounds
+
+    def rest_on(self, name: str, is_selected: bool) -> None:
+        """For the next finding, if its grounds are not among the facts."""
+        self._taken[Fact(name)] = Evidence(is_selected=is_selected)
 
     def look(self, *names: str) -> dict[Fact, Evidence]:
         return {fact: evidence for fact, evidence in self._left.items() if fact.name in names}
@@ -139,7 +157,8 @@ class Case:
 
     def take_each(self, *names: str, only: Callable[[Fact], bool] = bool) -> Iterator[tuple[Fact, Evidence]]:
         for fact in filter(only, self.look(*names)):
-            yield fact, self._left.pop(fact)
+            self._taken[fact] = self._left.pop(fact)
+            yield fact, self._taken[fact]
 
     def take(self, *names: str, only: Callable[[Fact], bool] = bool) -> Evidence:
         """Its count is 0 if there are none."""

@@ -20,6 +20,8 @@ class Silence(NamedTuple):
     """Of the last row before it."""
     is_telling: bool = True
     """False for a pause that the host spent waiting, or that came before any poll had come round again."""
+    is_selected: bool = True
+    """Whether the user's filter selects its own row, or with none, the turn before it."""
 
 
 class Silences:
@@ -31,7 +33,7 @@ class Silences:
         self._topics: set[object] = set()
         self.looks_for_pauses = True
 
-    def see_turn(self, first: Frame, last: Frame, following: Frame | None) -> None:
+    def see_turn(self, first: Frame, last: Frame, following: Frame | None, is_selected: bool) -> None:
         self._turns += 1
         if self._turns < 1000 and self._repeats < FEWEST_TURNS:
             varies = first.kind != REQUEST or first.dissector.sequence_field or first.dissector.counters
@@ -44,7 +46,7 @@ class Silences:
         if len(pauses) <= MOST_UNMARKED or pause_s > pauses[-1].length_s:
             is_waiting = first.state not in ("", "answered") and pause_s < 3 * first.dissector.timeout_of(first)
             is_telling = not is_waiting and self._repeats >= FEWEST_TURNS / 2
-            pauses.append(Silence(last.end_time, pause_s, True, last.n, last.summary, is_telling))
+            pauses.append(Silence(last.end_time, pause_s, True, last.n, last.summary, is_telling, is_selected))
             self._pauses = sorted(pauses, key=lambda pause: -pause.length_s)[: MOST_UNMARKED + 1]
 
     def see_row(self, row: Frame) -> None:
@@ -53,11 +55,11 @@ class Silences:
             silence, self._open = self._marked[-1], False
             self._marked[-1] = silence._replace(length_s=(row.time or 0.0) - silence.began, has_ended=True)
 
-    def mark(self, row: Frame, last: Frame | None, heard_at: float) -> None:
+    def mark(self, row: Frame, last: Frame | None, heard_at: float, is_selected: bool) -> None:
         """`row` is the decoder's word that the bus is silent."""
         if len(self._marked) < MOST:
-            summary = last.summary if last else ""
-            self._marked.append(Silence(heard_at, (row.time or 0.0) - heard_at, False, last.n if last else 0, summary))
+            n, summary = (last.n, last.summary) if last else (0, "")
+            self._marked.append(Silence(heard_at, (row.time or 0.0) - heard_at, False, n, summary, True, is_selected))
             self._open = True
 
     @property

@@ -78,5 +78,4 @@ class Watch:
             or not self.diagnosis.facts.rows
         ):
             return None
-        scope = "In the exchanges that the filter selects: " * self.diagnosis.is_filtered
-        return scope + one_line(top) + f" `sniffer stats` has {others} more." * bool(others)
+        return one_line(top) + f" `sniffer stats` has {others} more." * bool(others)

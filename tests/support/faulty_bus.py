@@ -368,9 +368,9 @@ class _Trace:
         self.lines, self.unread, self.left_out = {chunk.line.name: chunk.line for chunk in chunks}, [], []
 
 
-def verdict_of(chunks, protocol=None, settings=None):
+def verdict_of(chunks, protocol=None, settings=None, wanted=None):
     """The protocol is detected, unless it is the user's own."""
-    decoder, diagnosis = Decoder([Pump()] * (protocol == "pump"), settings or {}, lambda _: None), Diagnosis()
+    decoder, diagnosis = Decoder([Pump()] * (protocol == "pump"), settings or {}, lambda _: None), Diagnosis(wanted)
     for _ in Rows(decoder, [chunks], lambda _: None, Watch(diagnosis, lambda _: None, _Trace(chunks))):
         pass
     return diagnosis.verdict()

@@ -24,8 +24,9 @@ def conclude(case: Case) -> Iterator[Finding]:
             "-o serial.silence=off."
         )
         wanted = f'problem == "bus_silent" || n in {{{max(1, longest.row - 3)}..{longest.row + 1}}}'
+        case.rest_on("silence", any(silence.is_selected for silence in silences))
         yield Finding("bus_silent", None, text, advice, wanted, len(silences) + 1)
-    if not facts.rows and not facts.unread:
+    elif not facts.rows and not facts.unread:
         listened = f" in {duration_text(facts.listened_s)} of listening" if facts.listened_s else ""
         advice = "Check that the bus is active, and that A, B and ground are connected to the tap."
         yield Finding("bus_silent", None, f"There are no rows{listened}.", advice, "", 1)

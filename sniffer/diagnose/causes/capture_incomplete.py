@@ -30,13 +30,11 @@ def observe(turn: Turn, facts: Facts) -> None:
 
 
 def conclude(case: Case) -> Iterator[Finding]:
-    lost = case.take("data_lost")
+    gaps = case.count("data_lost")
     for text in case.facts.unread:
         advice = "The rest of this report is only about what was read."
-        yield Finding(
-            "capture_incomplete", "tap", f"Not all of the input was read: {text}.", advice, "", 1 + lost.count
-        )
-    if lost.count and not case.facts.unread:
+        yield Finding("capture_incomplete", "tap", f"Not all of the input was read: {text}.", advice, "", 1 + gaps)
+    if (lost := case.take("data_lost")).count and not case.facts.unread:
         text = f"The capture has {plural(lost.count, 'gap')}, {lost.when}: {lost.mostly}."
         advice = "Check the tap's adapter, cable and power, and the load on its computer. The bus itself may be well."
         yield Finding("capture_incomplete", "tap", text, advice, 'problem == "data_lost"', lost.count)

@@ -1,11 +1,11 @@
 """Orderly bytes that no dissector fits. Where the settings are to blame, `line_settings` has taken them."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from dissectors.kit.text import plural
 from sniffer.diagnose.evidence import Evidence
-from sniffer.diagnose.facts import Case, Finding, term
+from sniffer.diagnose.facts import Case, Fact, Finding, term
 from sniffer.diagnose.shapes import Shape
 from sniffer.diagnose.turns import has
 
@@ -15,10 +15,9 @@ _INFER = "`sniffer infer FILE --write FILE.py` works out its frames and checksum
 def conclude(case: Case) -> Iterator[Finding]:
     facts, sample = case.facts, case.facts.sample
     for form in dict.fromkeys(fact.value for fact in case.look("undecoded")):
-        parts = {fact.who or "": part for fact, part in case.look("undecoded").items() if fact.value == form}
+        parts = {fact.who or "": part for fact, part in case.take_each("undecoded", only=_shown_as(form))}
         if not (facts.bytes_were_asked_for and facts.nouns):
             yield _of_rows(case, form, list(parts), Evidence.of_all(list(parts.values())))
-    case.take("undecoded")
     others = Evidence.of_all(list(case.look(Shape.OTHER).values()))
     starts = Counter(row.wire[:2] for row in others.samples if len(row.wire) > 5 and not has(row, "truncated"))
     start, count = max(starts.items(), key=lambda item: item[1], default=(b"", 0))
@@ -30,6 +29,10 @@ def conclude(case: Case) -> Iterator[Finding]:
         begin = f", and most begin with {start.hex(' ').upper()}" * is_foreign
         text = f"In {plural(count, 'place')}, the bytes belong to no {' or '.join(facts.nouns)} frame{begin}."
         yield Finding("unknown_protocol", None, text, _INFER, 'kind == "junk"', count)
+
+
+def _shown_as(form: str) -> Callable[[Fact], bool]:
+    return lambda fact: fact.value == form
 
 
 def _of_rows(case: Case, form: str, lines: list[str], evidence: Evidence) -> Finding:
