@@ -425,3 +425,8 @@ def test_published_logs_give_their_published_bytes(name):
     data, published = b"".join(chunk.data for batch in batches for chunk in batch), PUBLIC / "unknown" / f"{name}.bin"
     assert data[: 32 << 10] == published.read_bytes()
     assert not [notice for notice in notices if isinstance(notice, Unread)]
+
+
+@pytest.mark.parametrize("host", ["PC", "host", "PLC"])
+def test_an_arrow_between_two_names_needs_no_colon(log, host):
+    assert log(f"{host} -> meter {{q}}\nmeter -> {host} {{a}}\n" * 2) == EXCHANGE * 2

@@ -53,7 +53,15 @@ def mere_separators(lines: list[str]) -> re.Pattern[str] | None:
     lone = [arrow for arrow, mirror in _MIRRORS.items() if arrow in seen and mirror not in seen]
     lone = [arrow for arrow in lone if not _marks_one_side(arrow, lines)]
     between_names = r"(?<=[^\W\d] )\S++ [^\W\d]\w*+:"  # `pump -> meter:`
+    lone = [arrow for arrow in lone if not _joins_parties(arrow, lines)]
     return re.compile(rf"(?<![^\s{BLANK}])(?!{between_names})(?:{'|'.join(lone)})(?!\S)") if lone else None
+
+
+def _joins_parties(arrow: str, lines: list[str]) -> bool:
+    """It does if two names change places around it: `PC -> meter`, and then `meter -> PC`."""
+    around = re.compile(rf"([^\W\d]\w*+) ++{arrow} ++([^\W\d]\w*+)")
+    pairs = {pair for text in lines for pair in around.findall(text[:200]) if not _BYTES.match(" ".join(pair) + " ")}
+    return any(one != other and (other, one) in pairs for one, other in pairs)
 
 
 def _marks_one_side(arrow: str, lines: list[str]) -> bool:
