@@ -7,7 +7,7 @@ from string import hexdigits
 
 from sniffer.capture.logs import words
 from sniffer.capture.logs.columns import Columns, columns_of
-from sniffer.capture.logs.damage import looks_like_bytes, two_bytes
+from sniffer.capture.logs.damage import is_mistyped_message, looks_like_bytes, two_bytes
 from sniffer.capture.logs.direction import SENT, Side, Weight, names_side_last, side_of
 from sniffer.capture.logs.layouts import Fields, Role
 from sniffer.capture.logs.pattern import stated_piece
@@ -143,6 +143,9 @@ class Finder:
         """Whether it has mistyped hex, or a message in a spelling that the rest of the log does not use."""
         if looks_like_bytes(text):
             return True
+        main = self._style.main
+        if main in (Spelling.PAIRS, Spelling.PACKED) and is_mistyped_message(text, main is Spelling.PACKED):
+            return not words.is_no_traffic(text.rpartition(" ")[0])
         if self._style.main is Spelling.PAIRS and (few := two_bytes(text)) and not words.is_prose(text):
             is_from_reply = self._latest and self._latest.way != SENT and few in self._latest.piece.data
             return not is_from_reply and not words.is_no_traffic(text.rstrip(hexdigits + " "))
@@ -201,7 +204,7 @@ class Finder:
         elif row.kind in style.previews:
             self._shown.expect(new.data)
             row.role = Role.RESTATED
-        elif self._is_restated(row):
+        elif not new.is_mistyped and self._is_restated(row):
             row.role = Role.RESTATED
         elif row.kind in style.doubtful or (style.pattern and not row.is_continuation):
             row.role = Role.UNREADABLE

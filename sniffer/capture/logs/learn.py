@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from itertools import groupby, pairwise
 
-from sniffer.capture.logs import words
+from sniffer.capture.logs import damage, words
 from sniffer.capture.logs.checked import check
 from sniffer.capture.logs.direction import Weight, names_side_last, side_of
 from sniffer.capture.logs.pieces import Piece, objects_in, pieces_of, take_time
@@ -15,6 +15,7 @@ from sniffer.capture.logs.trial import Message, Trial
 _ONE_BY_ONE = 4
 """So many lines in a row, with a byte each, are a message."""
 _MOST_KINDS_CHECKED = 16
+_FEWEST_FOR_CUSTOM = 4
 
 
 def learned(trial: Trial) -> Trial:
@@ -38,13 +39,22 @@ def _from_single_lines(trial: Trial) -> Trial:
     for piece in clear:
         sizes[piece.spelling] += len(piece.data) * (3 if piece.side else 1)
     behind = [side.way for piece in clear if (side := side_of(piece.tail))]
+    tails = Counter(piece.tail.strip() for piece in clear)
     has_own_sides = any(piece.side for piece in clear)
     return trial.but(
         main=max(sizes, key=sizes.__getitem__, default=None),
         has_own_sides=has_own_sides,
         sides_behind=not has_own_sides and len(set(behind)) > 1 and 2 * len(behind) > len(clear),
         one_by_one=one_by_one,
+        has_clear_edges=(_is_clear_edge(clear, 0), _is_clear_edge(clear, 1)),
+        endings=frozenset(tail for tail, count in tails.items() if tail and count >= max(3, len(clear) / 4)),
     )
+
+
+def _is_clear_edge(pieces: list[Piece], edge: int) -> bool:
+    words = [piece.neighbours[edge] for piece in pieces]
+    odd = sum(word.isdigit() or damage.is_nearly_bytes(word) for word in words)
+    return len(pieces) >= _FEWEST_FOR_CUSTOM and odd <= max(1, len(pieces) / 10)
 
 
 def _one_by_one(pieces: list[Piece]) -> frozenset[Kind]:

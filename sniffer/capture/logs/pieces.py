@@ -35,9 +35,12 @@ class Piece:
     """False for a byte or two, which may as well be numbers."""
     lacks_start: bool = False
     lacks_end: bool = False
+    is_mistyped: bool = False
     place: int = 0
     """How many pieces stand before it in its line."""
     start: int = 0
+    neighbours: tuple[str, str] = ("", "")
+    """The words right before and behind a list."""
 
     @cached_property
     def kind(self) -> Kind:
@@ -94,11 +97,22 @@ def pieces_of(text: str, style: Style) -> list[Piece]:
         if piece.side and piece.is_in_prose and piece.side.weight is not Weight.ARROW:
             piece.side = piece.side._replace(weight=Weight.PROSE)
         if run.spelling in (Spelling.PAIRS, Spelling.PREFIXED, Spelling.PACKED, Spelling.ESCAPED):
-            piece.lacks_start = damage.lacks_start(label)
-            piece.lacks_end = damage.lacks_end(piece.tail, len(piece.data))
+            _note_damage(piece, label, text[run.start : run.end], style)
         piece.place, piece.start = len(pieces), run.start
         pieces.append(piece)
     return pieces
+
+
+def _note_damage(piece: Piece, label: str, written: str, style: Style) -> None:
+    if piece.spelling in LISTS:
+        piece.neighbours = damage.neighbours(label, written, piece.tail)
+    before, behind = (
+        is_clear and damage.is_nearly_bytes(word) and word != str(len(piece.data))
+        for is_clear, word in zip(style.has_clear_edges, piece.neighbours, strict=True)
+    )
+    piece.is_mistyped = before or behind
+    piece.lacks_start = before or damage.lacks_start(label)
+    piece.lacks_end = behind or damage.lacks_end(piece.tail, len(piece.data))
 
 
 def _before(text: str, run: Run) -> str:
@@ -132,7 +146,8 @@ def _may_stand_alone(text: str, run: Run, style: Style) -> bool:
         return True
     if run.spelling is Spelling.BRACKETED and text[run.start] == "<" and run.end - run.start > len("<a>"):
         return not label[-1:].isalnum()  # libmodbus goes on with a message, and no space
-    return bool(_ONLY_A_REMARK.match(text, run.end)) and not words.ends_with_quantity(label)
+    is_last = bool(_ONLY_A_REMARK.match(text, run.end)) or text[run.end :].strip() in style.endings
+    return is_last and not words.ends_with_quantity(label)
 
 
 def _drop_counts(piece: Piece, written: str, style: Style) -> None:

@@ -26,6 +26,10 @@ class Style:
     first_is_byte: bool | None = None
     """Whether the first number of a list is a byte, or a count. With None, the words and spaces decide."""
     last_is_byte: bool = True
+    has_clear_edges: tuple[bool, bool] = (False, False)
+    """Whether hardly a number stands right before, and right behind, a list of bytes. Then one is a typing error."""
+    endings: frozenset[str] = frozenset()
+    """The words that often follow the bytes."""
     separators: re.Pattern[str] | None = None
     """Arrows that name no side."""
     has_comments: bool = True
