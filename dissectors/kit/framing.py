@@ -88,7 +88,7 @@ class Framing:
             return MORE
         return end if self.verify(wire) else NO
 
-    def rival(self, data: bytes, pos: int, end: int, final: bool) -> int:
+    def match_inside_frame(self, data: bytes, pos: int, end: int, final: bool) -> int:
         """As `match`, for a place inside a frame that passes a `weak` checksum and reaches to `end`."""
         return self.match(data, pos, b"", final)
 

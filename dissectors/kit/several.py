@@ -45,10 +45,10 @@ class Several(Framing):
             return super().match(data, pos, previous, final)
         return _first_end((framing.match(data, pos, previous, final) for framing in self._framings), final)
 
-    def rival(self, data: bytes, pos: int, end: int, final: bool) -> int:
+    def match_inside_frame(self, data: bytes, pos: int, end: int, final: bool) -> int:
         if self._choose:
-            return super().rival(data, pos, end, final)
-        return _first_end((framing.rival(data, pos, end, final) for framing in self._framings), final)
+            return super().match_inside_frame(data, pos, end, final)
+        return _first_end((framing.match_inside_frame(data, pos, end, final) for framing in self._framings), final)
 
     def checked(self, wire: bytes) -> bool:
         return wire not in self.literals and self._of(wire).checked(wire)

@@ -58,7 +58,7 @@ class ByTrial(Framing):
             last = end
         return last
 
-    def rival(self, data: bytes, pos: int, end: int, final: bool) -> int:
+    def match_inside_frame(self, data: bytes, pos: int, end: int, final: bool) -> int:
         """Only that end is tried. Among many, one would pass by chance."""
         is_long_enough = end - pos >= self.min_size and pos <= self._marker(data, pos) < end - self._tail
         return end if is_long_enough and self.verify(data[pos:end]) else NO
@@ -92,7 +92,7 @@ class ByTable(ByTrial):
         elif data.endswith(self.end, pos, pos + size - self._after):
             yield pos + size
 
-    def rival(self, data: bytes, pos: int, end: int, final: bool) -> int:
+    def match_inside_frame(self, data: bytes, pos: int, end: int, final: bool) -> int:
         """Only a frame of a listed size counts."""
         if pos + self._key_at >= len(data) and not final:
             return MORE

@@ -136,7 +136,7 @@ class Scanner:
         data, inside = self._data, pos
         while found := framing.opening.search(data, inside + 1, end):
             inside = found.start()
-            rival = framing.rival(data, inside, end, final)
+            rival = framing.match_inside_frame(data, inside, end, final)
             following = framing.match(data, end, data[pos:end], final) if rival > end else NO
             if MORE in (rival, following) and not final:
                 return MORE
