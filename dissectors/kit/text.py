@@ -41,5 +41,6 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     from difflib import get_close_matches
 
     names = list(choices)
-    nearest = get_close_matches(word, names, n=1)
-    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(names)}"
+    family = sorted(name for name in names if name.startswith(f"{word}-"))  # modbus-ascii, modbus-rtu, modbus-tcp
+    nearest = family or get_close_matches(word, names, n=1)
+    return f"did you mean {' or '.join(nearest)}?" if nearest else f"choose from {', '.join(names)}"

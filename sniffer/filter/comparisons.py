@@ -81,7 +81,7 @@ def _value(token: Token, name: Name) -> Any:
             raise token.error(f"{text!r} is not a number" + (f" or a label; {suggest(text, labels)}" if labels else ""))
         return number
     if name.choices and text not in name.choices:
-        raise token.error(f"this name is never {text!r}; {suggest(text, name.choices)}")
+        raise token.error(f"{text!r} is none of its values; {suggest(text, name.choices)}")
     if token.kind == "word" and not name.choices and lookup(text):
         raise token.error(f'two names cannot be compared; for the text, write "{text}"')
     return text
