@@ -2,6 +2,7 @@
 
 import errno
 import os
+import stat
 import sys
 import time
 from collections.abc import Iterable
@@ -102,7 +103,9 @@ class Store:
     def _remove(self, files: list[Path]) -> None:
         if files:
             hint = "; without it, a rotated set is continued" * (self._target.rotated and files != [self._path])
-            self._notify(f"--force removes {describe_files(files)}{hint}")
+            protected = sum(not file.stat().st_mode & stat.S_IWUSR for file in files)
+            even = f", even {protected} that {'is' if protected == 1 else 'are'} read-only" * bool(protected)
+            self._notify(f"--force removes {describe_files(files)}{even}{hint}")
         for file in files:
             if sys.platform == "win32":
                 file.chmod(0o600)  # it removes no file that is read-only

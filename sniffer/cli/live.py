@@ -153,7 +153,10 @@ def _listen(
         ending = Screen(recording.trace(), choices, notices, args.time).run(recording, stopped)
         if ending is not Ending.BY_USER and spool and not target:
             spool.kept = True
-            notify(f"the capture had not been saved; it is kept as {spool.target.path}")
+            notify(
+                f"the capture had not been saved; its parts are kept in {spool.folder}, and "
+                f"`sniffer convert {spool.target.path} FILE.pcapng` joins them"
+            )
         if ending is Ending.CRASHED and outlives_view:
             recording.notify = notify
             _go_on_unseen(recording, "the screen has failed", stopped)

@@ -77,7 +77,9 @@ def test_force_says_which_parts_it_removes(tmp_path):
     with Pty() as pty:
         args = "tap", pty.path, "-w", capture, "--rotate-time", "1h", "--duration", 0.01
         assert [sniffer(*args).returncode for _ in range(2)] == [0, 0]
-        assert "removes 2 files" in sniffer(*args, "--force").stderr
+        min(tmp_path.glob("*.0*.pcapng")).chmod(0o444)
+        said = sniffer(*args, "--force").stderr
+        assert "removes 2 files" in said and "even 1 that is read-only" in said
     assert [part_number(part) for part in rotated_files(capture)] == [1]
 
 
