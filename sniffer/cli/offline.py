@@ -18,6 +18,7 @@ from sniffer.cli.console import notify, stop_on_signals, with_progress
 from sniffer.cli.inputs import interruptible, trace_of
 from sniffer.cli.output import Printer
 from sniffer.decode.ahead import cores
+from sniffer.decode.registry import is_built_in
 from sniffer.diagnose.watch import FIRST_ROWS
 from sniffer.errors import SnifferError
 
@@ -52,7 +53,7 @@ def decode(args: Namespace) -> int:
 
 def _are_built_in(rows: Rows) -> bool:
     """A user's dissector may remember what it has explained, so one process must read all of its rows."""
-    return all(type(found).__module__.startswith("dissectors.") for found in rows.decoder.protocols)
+    return all(map(is_built_in, rows.decoder.protocols))
 
 
 def stats(args: Namespace) -> int:

@@ -85,3 +85,7 @@ def load(name: str) -> type[Protocol]:
 def create(name: str, settings: Settings | None = None) -> Protocol:
     """A fresh run of a protocol, which has learned nothing yet."""
     return load(name)((settings or {}).get(name))
+
+
+def is_built_in(protocol: object) -> bool:
+    return type(protocol).__module__.startswith("dissectors.")

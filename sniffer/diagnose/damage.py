@@ -12,6 +12,7 @@ DAMAGE = tuple(shape.value for shape in Shape)
 DAMAGE_FILTER = 'kind == "junk" || check == "bad"'
 THOROUGH, SPARSE = 500, 16
 """After so many pieces, the shape of only one in SPARSE is worked out, and the others count as that one."""
+NO_PAUSE_S = 0.002
 _MOST_ROWS_CUT = 2
 _FOLLOWS_FROM_DAMAGE = ("no_response", "unsolicited", "retry", "late_response", "line_error")
 
@@ -73,7 +74,7 @@ def _pieces(turn: Turn) -> Iterator[list[Frame]]:
         last = rows[-1] if rows else None
         pause_s = 0.0 if not last or row.time is None else row.time - (last.end_time or 0.0)
         if last and (
-            (last.n + 1, last.line) != (row.n, row.line) or pause_s > 0.002 or last.check == "bad" == row.check
+            (last.n + 1, last.line) != (row.n, row.line) or pause_s > NO_PAUSE_S or last.check == "bad" == row.check
         ):
             yield rows
             rows = []

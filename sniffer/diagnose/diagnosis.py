@@ -19,6 +19,7 @@ from sniffer.diagnose.turns import Device, Turn, Turns, is_damaged, message_of, 
 
 CLEAN = "none"
 MOST_WIRES = 256
+_AT_START_S = 1.0
 _EVENTS = ("data_lost", "transmitted", "line_error")
 
 
@@ -42,7 +43,14 @@ class Diagnosis:
         self._heard_at = 0.0
         self._spared = range(0)
         self._amiss: set[int] = set()
-        self.left_out: list[str] = []
+        self._left_out_in_reading: list[str] = []
+        self._skips = 0
+
+    @property
+    def left_out(self) -> list[str]:
+        """What the trace had, or the bus carried, and the diagnosis has not seen, in words."""
+        by_trigger = f"The tap left out the traffic in {plural(self._skips, 'place')}, where its trigger did not match."
+        return self._left_out_in_reading + [by_trigger] * bool(self._skips)
 
     def see(self, rows: Iterable[Frame], now: float | None = None) -> None:
         """The rows need not be final. `now` is the capture's time, live."""
@@ -73,7 +81,7 @@ class Diagnosis:
     def cover(self, decoder: Decoder, lines: dict[str, Line], unread: list[str], left_out: list[str]) -> None:
         """Take note of what no row tells: how long the tap listened, and what could not be read."""
         facts = self.facts
-        facts.lines, facts.unread, self.left_out = dict(lines), list(unread), list(left_out)
+        facts.lines, facts.unread, self._left_out_in_reading = dict(lines), list(unread), list(left_out)
         facts.silences.looks_for_pauses &= decoder.listened_ns is None and decoder.silence_s is None
         facts.bytes_were_asked_for, facts.clock = not decoder.shows_bytes, decoder.clock
         if span_ns := decoder.listened_ns:
@@ -84,14 +92,19 @@ class Diagnosis:
         if row.flagged("data_lost") or row.event == "skipped":
             self._turns.note_gap(is_on_purpose=row.event == "skipped")
             self.facts.silences.looks_for_pauses = False
+        self._skips += row.event == "skipped"
+        self._count_lone_row(row)
         if row.event == "reconnected":
             self._heard_at = row.time or 0.0
-        self._count_lone_row(row)
+            self.facts.note(Fact("port back", who=row.line), row)
         if row.flagged("bus_silent"):
             heard_at = max(self._heard_at, (self._last and self._last.end_time) or 0.0)
             self.facts.silences.mark(row, self._last, heard_at, self.facts.is_selected)
+        is_awaited = row.event == "unplugged" and self._last is None and (row.time or 0.0) < _AT_START_S
         for code in filter(row.flagged, _EVENTS):
-            self.facts.note(Fact(code), row, detail=message_of(row, code))
+            self.facts.note(
+                Fact("awaited", who=row.line) if is_awaited else Fact(code), row, detail=message_of(row, code)
+            )
 
     def _see_undecoded(self, row: Frame) -> None:
         self._last = row

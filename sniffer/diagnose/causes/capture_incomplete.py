@@ -29,12 +29,21 @@ def observe(turn: Turn, facts: Facts) -> None:
         turn.explain(*rows)
 
 
+def _excuse_wait_at_start(case: Case) -> None:
+    """As with `tap --wait`, if the port then came and had traffic."""
+    for fact, back in case.look("port back").items() if case.facts.frames or case.facts.sample.rows else ():
+        if case.look("awaited").get(awaited := Fact("awaited", who=fact.who)) and back.first:
+            case.take("awaited", only=awaited.__eq__)
+            case.notes.append(f"The tap waited for the port of {fact.who} until {back.first.when()}.")
+
+
 def conclude(case: Case) -> Iterator[Finding]:
+    _excuse_wait_at_start(case)
     gaps = case.count("data_lost")
     for text in case.facts.unread:
         advice = "The rest of this report is only about what was read."
         yield Finding("capture_incomplete", "tap", f"Not all of the input was read: {text}.", advice, "", 1 + gaps)
-    if (lost := case.take("data_lost")).count and not case.facts.unread:
+    if (lost := case.take("data_lost", "awaited")).count and not case.facts.unread:
         text = f"The capture has {plural(lost.count, 'gap')}, {lost.when}: {lost.mostly}."
         advice = "Check the tap's adapter, cable and power, and the load on its computer. The bus itself may be well."
         yield Finding("capture_incomplete", "tap", text, advice, 'problem == "data_lost"', lost.count)

@@ -78,11 +78,12 @@ def _silent(case: Case, devices: list[Device], missed: dict[Device | None, Evide
             if count > 1
             else f"{case.name(device)} did not answer its only request"
         )
+        own_advice = advice.replace("its address, ", "") if device.address is None else advice
         if facts.devices[device].copies:
             text += ". The copies that show as replies come in the rhythm of the host's retries"
         elif device not in missed:
             text += ", though the trace ends before it was due"
-        own_advice = advice.replace("its address, ", "") if device.address is None else advice
+            own_advice = f"Record for longer. If it stays silent: {own_advice[0].lower()}{own_advice[1:]}"
         wanted = case.filter(device, 'kind == "request"')
         yield Finding("device_silent", "device", sentence(text), own_advice, wanted, count, device.address)
 

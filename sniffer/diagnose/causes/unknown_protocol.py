@@ -4,12 +4,14 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from dissectors.kit.text import plural
+from sniffer.decode.registry import is_built_in
 from sniffer.diagnose.evidence import Evidence
 from sniffer.diagnose.facts import Case, Fact, Finding, term
 from sniffer.diagnose.shapes import Shape
 from sniffer.diagnose.turns import has
 
 _INFER = "`sniffer infer FILE --write FILE.py` works out its frames and checksum. Or name a protocol with -p."
+_WIDEN = "Look at these rows. If they are frames too, add their framing to your dissector with `kit.Several`."
 
 
 def conclude(case: Case) -> Iterator[Finding]:
@@ -28,7 +30,8 @@ def conclude(case: Case) -> Iterator[Finding]:
         count = case.take(Shape.OTHER, Shape.STRAY).count
         begin = f", and most begin with {start.hex(' ').upper()}" * is_foreign
         text = f"In {plural(count, 'place')}, the bytes belong to no {' or '.join(facts.nouns)} frame{begin}."
-        yield Finding("unknown_protocol", None, text, _INFER, 'kind == "junk"', count)
+        is_users_own = bool(others.samples) and not is_built_in(others.samples[0].dissector)
+        yield Finding("unknown_protocol", None, text, _WIDEN if is_users_own else _INFER, 'kind == "junk"', count)
 
 
 def _shown_as(form: str) -> Callable[[Fact], bool]:
