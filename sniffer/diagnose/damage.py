@@ -1,9 +1,10 @@
 """Notes each piece of damage in a turn: its shape, and whose frame it was. Several causes conclude from these."""
 
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 
-from dissectors.kit import CONTROL, EVENT, JUNK, REQUEST, RESPONSE, Frame
+from dissectors.kit import CONTROL, EVENT, JUNK, MORE, REQUEST, RESPONSE, Frame
 from sniffer.diagnose.facts import Fact, Facts
 from sniffer.diagnose.shapes import Shape, is_stray, shape_of
 from sniffer.diagnose.turns import Device, Turn, has, is_damaged, side_of
@@ -12,7 +13,7 @@ DAMAGE = tuple(shape.value for shape in Shape)
 DAMAGE_FILTER = 'kind == "junk" || check == "bad"'
 THOROUGH, SPARSE = 500, 16
 """After so many pieces, the shape of only one in SPARSE is worked out, and the others count as that one."""
-NO_PAUSE_S = 0.002
+_NO_PAUSE_S, _MOST_IN_A_ROW = 0.002, 64
 _MOST_ROWS_CUT = 2
 _FOLLOWS_FROM_DAMAGE = ("no_response", "unsolicited", "retry", "late_response", "line_error")
 
@@ -21,11 +22,18 @@ class DamageNotes:
     def __init__(self) -> None:
         self._count = 0
         self._latest: dict[tuple[str | None, bool], tuple[Shape, str]] = {}
+        self._in_a_row: deque[Frame] = deque(maxlen=_MOST_IN_A_ROW)
+        """The latest damaged rows that came with nothing between them."""
 
     def observe(self, turn: Turn, facts: Facts) -> None:
         for rows in list(_pieces(turn)):
             data, first = b"".join(row.wire for row in rows), rows[0]
             turn.explain(*rows)
+            if self._in_a_row and not _goes_on(self._in_a_row[-1], first):
+                self._in_a_row.clear()
+            self._in_a_row += rows
+            if facts.frames and turn.following is None and rows[-1] is turn.rows[-1]:
+                facts.cut_frame = _cut_frame(list(self._in_a_row))
             if is_stray(data) and first.check != "bad" and not _is_all_of_the_reply(turn, data):
                 if not _is_cut_by_an_end(turn, rows, facts) or not data.strip(b"\0\xff"):
                     facts.note(Fact(Shape.STRAY, value=data.hex(" ").upper()), first, turn, _place(turn, rows))
@@ -71,16 +79,27 @@ def _pieces(turn: Turn) -> Iterator[list[Frame]]:
     """Junk and a cut frame that follow each other are one piece."""
     rows: list[Frame] = []
     for row in filter(is_damaged, turn.open):
-        last = rows[-1] if rows else None
-        pause_s = 0.0 if not last or row.time is None else row.time - (last.end_time or 0.0)
-        if last and (
-            (last.n + 1, last.line) != (row.n, row.line) or pause_s > NO_PAUSE_S or last.check == "bad" == row.check
-        ):
+        if rows and (not _goes_on(rows[-1], row) or rows[-1].check == "bad" == row.check):
             yield rows
             rows = []
         rows.append(row)
     if rows:
         yield rows
+
+
+def _goes_on(last: Frame, row: Frame) -> bool:
+    pause_s = 0.0 if row.time is None else row.time - (last.end_time or 0.0)
+    return (last.n + 1, last.line) == (row.n, row.line) and pause_s <= _NO_PAUSE_S
+
+
+def _cut_frame(rows: list[Frame]) -> range:
+    """The last of these rows, from one that begins a frame for which more bytes are still due."""
+    for place, row in enumerate(rows):
+        rest = b"".join(later.wire for later in rows[place:])
+        with suppress(Exception):  # a broken dissector shows its fault in its rows
+            if has(row, "truncated") and row.dissector.framing.match(rest, 0, b"", False) == MORE:
+                return range(row.n, rows[-1].n + 1)
+    return range(0)
 
 
 def _is_cut_by_an_end(turn: Turn, rows: list[Frame], facts: Facts) -> bool:

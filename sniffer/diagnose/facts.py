@@ -76,6 +76,8 @@ class Facts:
     """Sound ones, and below, those of them that have a checksum."""
     checked: int = 0
     has_times: bool = False
+    cut_frame: range = range(0)
+    """The rows of the frame that the trace's end has cut."""
     bytes_were_asked_for: bool = False
     """Whether the user has named `gap` or `lines`, rather than no protocol fitting."""
     unread: list[str] = field(default_factory=list)

@@ -1,12 +1,10 @@
 """Damage that no other cause has explained, even of one frame."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import pairwise
 
-from dissectors.kit import MORE
 from dissectors.kit.text import plural
-from sniffer.diagnose.damage import DAMAGE, DAMAGE_FILTER, NO_PAUSE_S
+from sniffer.diagnose.damage import DAMAGE, DAMAGE_FILTER
 from sniffer.diagnose.evidence import Evidence
 from sniffer.diagnose.facts import Case, Fact, Facts, Finding
 from sniffer.diagnose.shapes import Shape
@@ -35,20 +33,13 @@ def dismiss_chance(case: Case) -> Iterator[Finding]:
 
 def _dismiss_cut_frame(case: Case) -> None:
     """The frame that the trace's end has cut may have fallen into several rows, if its data hold its start."""
-    last = next((end.last for end in case.look("cut by an end").values()), None)
-    if not last:
-        return
-    found = case.look(*DAMAGE)
-    damaged = {row.n: row for evidence in found.values() for row in evidence.samples}
-    later, rest, start = last, last.wire, last.n
-    while (row := damaged.get(later.n - 1)) and row.line == last.line:
-        if (later.time or 0.0) - (row.end_time or 0.0) > NO_PAUSE_S:
-            break
-        later, rest = row, row.wire + rest
-        with suppress(Exception):  # a broken dissector shows its fault in its rows
-            if row.flagged("truncated") and row.dissector.framing.match(rest, 0, b"", False) == MORE:
-                start = row.n
-    case.take(*DAMAGE, only=lambda fact: start <= found[fact].rows[0] < last.n)
+    rows = case.facts.cut_frame
+    inside = [
+        fact
+        for fact, evidence in case.look(*DAMAGE).items()
+        if evidence.last and evidence.rows[0] in rows and evidence.last.n in rows
+    ]
+    case.take(*DAMAGE, only=inside.__contains__)
 
 
 def conclude(case: Case) -> Iterator[Finding]:
