@@ -5,6 +5,13 @@ from enum import StrEnum, auto
 
 from dissectors.kit.frame import Frame
 
+ECHO_S = 0.019
+"""A copy this soon is the adapter's echo, at most one USB batch late. No host gives up that fast."""
+RETRY_S = 0.1
+"""Hardly any host gives up sooner, so what follows a request within this time is no new request."""
+
+AFTER_NEXT = "came after the host had sent its next request"
+
 
 class State(StrEnum):
     WAITING = auto()

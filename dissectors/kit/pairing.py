@@ -1,48 +1,24 @@
-"""Tells requests from responses, and finds each response's request.
+"""Finds each response's request.
 
-The frames of one protocol come in order of time, from all its lines. `exchange` has the states of a request.
+The frames of one protocol come in order of time, from all its lines. `exchange` has the states of a request,
+`roles` tells a request from a response where their bytes do not, and `rivals` places late responses.
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
-from itertools import takewhile
-from operator import eq
 
-from dissectors.kit.exchange import ANSWERED, GARBLED, OVERTAKEN, WAITING, Step, take
+from dissectors.kit.exchange import AFTER_NEXT, ANSWERED, ECHO_S, GARBLED, OVERTAKEN, RETRY_S, WAITING, Step, take
 from dissectors.kit.frame import CONTROL, JUNK, REQUEST, RESPONSE, UNKNOWN, Address, Dissector, Frame
+from dissectors.kit.rivals import Rivals
+from dissectors.kit.roles import role_of
 from dissectors.kit.sides import DEVICE, HOST, Sides
 
 PATIENCE_ROWS = 1000
 """After this many rows, no response is taken for a request's."""
 OVERTAKEN_ROWS = 16
 """The same, once the host has sent another request."""
-MOST_RIVALS = 4
-ECHO_S = 0.019
-"""A copy this soon is the adapter's echo, at most one USB batch late. No host gives up that fast."""
-RETRY_S = 0.1
-"""Hardly any host gives up sooner, so what follows a request within this time is no new request."""
 
-_AFTER_NEXT = "came after the host had sent its next request"
 Open = dict[Hashable, Frame]
 _RESPONSE, _DAMAGED_RESPONSE = Step.RESPONSE, Step.DAMAGED_RESPONSE
-
-
-@dataclass
-class _Rivals:
-    """Different requests to one device, of which all but the last went unanswered. A response may be that of any."""
-
-    requests: list[Frame]
-    quickest_s: float | None
-    """Of the device's responses before."""
-    responses: list[Frame] = field(default_factory=list)
-    """For now, they are given to the last requests."""
-
-
-def _resembles(damage: Frame, frame: Frame) -> bool:
-    """Whether the damaged bytes may have been a frame much like this one."""
-    a, b = (damage.content, frame.content) if damage.check == "bad" else (damage.wire, frame.wire)
-    alike = max(sum(map(eq, a, b)), sum(map(eq, reversed(a), reversed(b))))
-    return 2 * alike > len(b) or (damage.check == "bad" and damage.address == frame.address)
 
 
 class Pairing:
@@ -65,7 +41,7 @@ class Pairing:
         self._before_last: Frame | None = None
         self._echoed: Frame | None = None  # the latest request that was echoed
         self._damage: Frame | None = None  # junk, or a bad checksum, since the latest request
-        self._rivals: _Rivals | None = None
+        self._rivals: Rivals | None = None
         self._quickest_s: dict[Address, float] = {}
         self._may_bend = type(self).bends_into_answer is not Pairing.bends_into_answer
 
@@ -132,7 +108,7 @@ class Pairing:
     def forget(self, request: Frame) -> None:
         """No later response belongs to this request."""
         if self._open[request.line].get(key := self.key(request)) is request:
-            take(self._open[request.line].pop(key), Step.GIVEN_UP, self._missed)
+            self._give_up(self._open[request.line].pop(key))
 
     def waited_s(self, request: Frame, now: float | None) -> float:
         since = self.waiting_since(request)
@@ -180,7 +156,7 @@ class Pairing:
         for request in self._requests():
             if request.state is WAITING and self._is_overdue(request, now):
                 take(request, Step.TIME_UP, self._missed)
-        if self._rivals and self._is_overdue(self._rivals.requests[-1], now):
+        if self._rivals and self._is_overdue(self._rivals.latest, now):
             self._end_rivalry()
 
     def time_up(self) -> None:
@@ -193,7 +169,7 @@ class Pairing:
         for request in self._requests():
             if n - request.n > PATIENCE_ROWS:
                 self.forget(request)
-        if self._rivals and n - self._rivals.requests[-1].n > OVERTAKEN_ROWS:
+        if self._rivals and n - self._rivals.latest.n > OVERTAKEN_ROWS:
             self._end_rivalry()
 
     def interrupt(self) -> None:
@@ -251,6 +227,9 @@ class Pairing:
             request.flag("no_response", message)
             self.silent.add(request.address)
 
+    def _give_up(self, request: Frame) -> None:
+        take(request, Step.GIVEN_UP, self._missed)
+
     def _request(self, frame: Frame) -> None:
         last = self.last
         if last is not None and last.waiting and self._is_echo(frame, last):
@@ -260,7 +239,7 @@ class Pairing:
         requests, key = self._open[frame.line], self.key(frame)
         if requests:
             self._overtake(requests, key, frame)
-        if self._rivals is not None and self._rivals.requests[-1] is not frame:
+        if self._rivals is not None and self._rivals.latest is not frame:
             self._end_rivalry()
         self._before_last, self.last, self._damage = last, frame, None if not requests else self._damage
         if self.expects_response(frame):
@@ -299,53 +278,19 @@ class Pairing:
     # Frames whose kind their bytes do not settle
 
     def _role(self, frame: Frame) -> str:
-        """For one that is damaged or reads both ways: by its line, and then by the waiting request."""
         if frame.kind not in (REQUEST, RESPONSE, UNKNOWN):
             return frame.kind
         request = self._request_for(frame)
         if request and self._is_echo(frame, request) and self._is_no_answer(frame, request):
             return REQUEST
-        if side := self.sides.of(frame.line):
-            return REQUEST if side == HOST else RESPONSE
-        if frame.check == "bad" and self._is_damaged_copy(frame):
-            return RESPONSE
-        if frame.kind != UNKNOWN:
-            return self.kind_of_damaged(frame)
         damage = self._damage if self._damage and self._damage.n == frame.n - 1 else None
-        if request and request.waiting and self.reads_as_answer(request, frame):
-            if request.line != frame.line:
-                return RESPONSE
-            if damage and damage is not request and _resembles(damage, request):
-                return REQUEST  # the damage was the response
-            # A host repeats itself when its own time-out ends, and that may be shorter than the one assumed here.
-            patience_s = self.timeout_s(request) / (2 if frame.wire == request.wire else 1)
-            if request.state is not OVERTAKEN and self.waited_s(request, frame.time) <= patience_s:
-                return RESPONSE
-        if damage and frame.check != "bad" and self._was_request_of(damage, frame):
-            return RESPONSE
-        return UNKNOWN if frame.check == "bad" and frame.command not in self.protocol.by_code else REQUEST
+        return role_of(self, frame, request, damage)
 
     def _is_no_answer(self, copy: Frame, request: Frame) -> bool:
         """A copy of a request may be its response. It is none if the one before was echoed, or it came too soon."""
         if self._echoed and self._echoed is self._before_last:
             return True
         return self.waited_s(request, copy.time) < ECHO_S and not self.reads_as_answer(request, copy)
-
-    def _is_damaged_copy(self, frame: Frame) -> bool:
-        """Of the waiting request, where a copy is its response. The damage may have changed the address."""
-        last = self.last
-        if not last or last.state is not WAITING or not self.reads_as_answer(last, last):
-            return False
-        a, b = frame.wire, last.wire
-        alike = sum(takewhile(bool, map(eq, a, b))) + sum(takewhile(bool, map(eq, a[::-1], b[::-1])))
-        is_alike = alike >= max(len(a), len(b)) - 2 or (len(a) == len(b) and _resembles(frame, last))
-        return is_alike and self.waited_s(last, frame.time) <= self.timeout_s(last) / 2
-
-    def _was_request_of(self, damage: Frame, frame: Frame) -> bool:
-        last = self.last
-        was_response = damage.kind == RESPONSE or (last is not None and last is not damage and last.state is WAITING)
-        prompt = self.waited_s(damage, frame.time) <= self.timeout_s(frame) / 2
-        return not was_response and prompt and _resembles(damage, frame) and self.expects_response(frame)
 
     # Responses
 
@@ -385,7 +330,7 @@ class Pairing:
                 waited_s, timeout_s = self.waited_s(request, response.time), self.timeout_s(request)
                 response.flag("late_response", f"came after {waited_s:g} s; the time-out is {timeout_s:g} s")
         if request.state is OVERTAKEN and not response.flagged("late_response"):
-            response.flag("late_response", _AFTER_NEXT)
+            response.flag("late_response", AFTER_NEXT)
         take(request, _RESPONSE if good else _DAMAGED_RESPONSE, self._missed)
         if good and self.is_last(response):
             requests, key = self._open[request.line], self.key(request)
@@ -413,90 +358,24 @@ class Pairing:
         return sound and not self.repeats(later, earlier) and self.expects_response(later)
 
     def _add_rival(self, earlier: Frame, later: Frame) -> None:
-        if not (rivals := self._rivals) or rivals.requests[-1] is not earlier or rivals.responses:
+        if not self._rivals or self._rivals.latest is not earlier or self._rivals.responses:
             self._end_rivalry()
-            rivals = self._rivals = _Rivals([earlier], self._quickest_s.get(earlier.address))
-        rivals.requests.append(later)
-        if len(rivals.requests) > MOST_RIVALS:
-            take(rivals.requests.pop(0), Step.GIVEN_UP, self._missed)
+            self._rivals = Rivals(self, earlier, self._quickest_s.get(earlier.address), self._pair, self._give_up)
+        self._rivals.add(later)
 
     def _end_rivalry(self) -> None:
-        if rivals := self._rivals:
-            for request in rivals.requests[:-1]:
-                take(request, Step.GIVEN_UP, self._missed)
-            for response in rivals.responses:
-                response.waiting = False
+        if self._rivals:
+            self._rivals.end()
         self._rivals = None
 
-    def _fits(self, request: Frame, response: Frame) -> bool:
-        """Whether the response has the layout that this request calls for."""
-        before = response.command, response.asked
-        if response.command is None or not self.responses_name_command:
-            response.command = request.command
-        response.asked = request
-        problems, answers = self.protocol.read(response).problems, self.answers(request, response)
-        response.command, response.asked = before
-        return answers and not any(found.code == "malformed" for found in problems)
-
-    def _settle_between_rivals(self, rivals: _Rivals, frame: Frame) -> bool:
-        """Whether it has dealt with this response. Several that come in a row are those of the requests, in order."""
-        requests, responses = rivals.requests, [*rivals.responses, frame]
-        if self.key(frame) != self.key(requests[-1]):
+    def _settle_between_rivals(self, rivals: Rivals, frame: Frame) -> bool:
+        """Whether they have dealt with this response. After damage, it may be that of a request that was spoilt."""
+        if self.key(frame) != self.key(rivals.latest):
             return False
-        if not self._may_be_late(rivals, frame):
-            taken = False
-        elif rivals.responses:
-            taken = self._give_in_order(requests[-len(responses) :], responses)
-        else:
-            taken = self._give_first(rivals, frame)
-        if taken and len(responses) < len(requests) and frame.asked in (None, requests[-1]):
-            rivals.responses, frame.waiting = responses, True
-        else:
+        taken = not self._damage_since(rivals.latest) and rivals.take(frame, self._before_last)
+        if not (taken and rivals.hold(frame)):
             self._end_rivalry()
         return taken
-
-    def _may_be_late(self, rivals: _Rivals, frame: Frame) -> bool:
-        """A further response may also be that of a request which was damaged or not captured, or be sent twice."""
-        latest = rivals.requests[-1]
-        if (
-            frame.check == "bad"
-            or self._damage_since(latest)
-            or not self.is_last(frame)
-            or self._is_overdue(latest, frame.time)
-        ):
-            return False
-        if not rivals.responses:
-            return True
-        before, usual_s = rivals.responses[-1], rivals.quickest_s or self.timeout_s(latest)
-        follows_at_once = frame.time is None or frame.time - (before.end_time or 0.0) <= max(RETRY_S, 3 * usual_s)
-        return follows_at_once and frame.wire != before.wire
-
-    def _give_first(self, rivals: _Rivals, frame: Frame) -> bool:
-        """To the latest request that it fits, unless it comes far sooner after that one than any response has."""
-        *earlier, last = rivals.requests
-        if not (fitting := [request for request in earlier if self._fits(request, frame)]):
-            return False
-        quickest_s = rivals.quickest_s or 0.0
-        too_soon = frame.time is not None and self.waited_s(last, frame.time) < min(quickest_s / 2, quickest_s - ECHO_S)
-        if not self._fits(last, frame):
-            self._pair(fitting[-1], frame)
-        elif too_soon and fitting[-1] is self._before_last:
-            frame.flag("late_response", f"it may answer {fitting[-1].called}, or {last.called}")
-        else:
-            self._pair(last, frame)
-        return True
-
-    def _give_in_order(self, requests: list[Frame], responses: list[Frame]) -> bool:
-        if not all(map(self._fits, requests, responses)):
-            return False
-        for request, response in zip(requests, responses, strict=True):
-            response.unflag("late_response")
-            response.command = request.command
-            response.forget_reading()
-            self._pair(request, response)
-            if request is not requests[-1] and not response.flagged("late_response"):
-                response.flag("late_response", _AFTER_NEXT)
-        return True
 
 
 class NoPairing(Pairing):

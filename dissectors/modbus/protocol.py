@@ -19,8 +19,8 @@ from dissectors.kit import (
     Value,
 )
 from dissectors.kit.declared import all_fields
+from dissectors.kit.exchange import RETRY_S
 from dissectors.kit.frame import Address
-from dissectors.kit.pairing import RETRY_S
 from dissectors.kit.sides import HOST
 from dissectors.modbus import quirks
 from dissectors.modbus.ascii_framing import AsciiFraming

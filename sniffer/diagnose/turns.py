@@ -8,8 +8,8 @@ from operator import ne
 from typing import NamedTuple
 
 from dissectors.kit import CONTROL, JUNK, REQUEST, RESPONSE, Frame
+from dissectors.kit.exchange import RETRY_S
 from dissectors.kit.frame import Address
-from dissectors.kit.pairing import RETRY_S
 from sniffer.capture.model import Line
 
 MOST_ROWS = 200

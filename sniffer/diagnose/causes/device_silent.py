@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from dissectors.kit import Frame
-from dissectors.kit.pairing import RETRY_S
+from dissectors.kit.exchange import RETRY_S
 from sniffer.diagnose.causes.one_side_only import note_pace
 from sniffer.diagnose.evidence import Evidence
 from sniffer.diagnose.facts import Asked, Case, Fact, Facts, Finding, address_of, sentence, share
