@@ -1,4 +1,4 @@
-"""The main screen: it lays out the panes, keeps them in step with the model, and holds the keys."""
+"""The main screen: what each of its keys does."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -6,145 +6,42 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from textual.app import ComposeResult
 from textual.binding import Binding
-from textual.containers import Horizontal
-from textual.screen import Screen
-from textual.widgets import Footer, Input, Static
 
-from dissectors.kit.text import printable
 from sniffer.capture.window import edge_of
 from sniffer.decode import plugins, registry
 from sniffer.decode.options import parse_settings
 from sniffer.errors import SnifferError
-from sniffer.filter import FilterError
 from sniffer.filter.assist import equality
 from sniffer.filter.names import lookup
 from sniffer.output.rows import as_tree
 from sniffer.tap.recording import Recording
 from sniffer.tui import saving
 from sniffer.tui.canvas import CursorList
-from sniffer.tui.details import FieldTree, HexPane
+from sniffer.tui.details import FieldTree
 from sniffer.tui.dialogs import Ask, Choose, ChooseProtocol, Help
-from sniffer.tui.filterbox import FilterBox
+from sniffer.tui.keys import FILTER_HELP, KEYS
 from sniffer.tui.lanes import Lanes
 from sniffer.tui.model.curves import Subject, of_field
 from sniffer.tui.model.search import searcher
 from sniffer.tui.model.session import Job, Session
 from sniffer.tui.model.timeline import Timeline
-from sniffer.tui.overview import Overview
+from sniffer.tui.panes import Panes
 from sniffer.tui.plot import MOST_CURVES, Plot
 from sniffer.tui.report import ReportScreen
-from sniffer.tui.rows import TIME_MODES, WIDE, Rows
-from sniffer.tui.status import Status
+from sniffer.tui.rows import TIME_MODES
 from sniffer.tui.values import ValueList, ValuesScreen
 from sniffer.tui.zoom import Zoomable, ZoomScreen
 
-REFRESH_S = 0.1
-BUSY_REFRESH_S = 0.3
-FILTER_HELP = """Filters are Wireshark's:
-  address in {3, 5} && kind == "response" && !(latency > 50ms)
-  problem == "no_response" || check == "bad"
-  eac.temperature > 30        hex contains aa:55
 
--> request   <- response   <! event   -- control   ?? unknown   .. junk
-✗ error   ! warning   # comment"""
-
-
-def key(keys: str, action: str, short: str, text: str) -> Binding:
-    """A key with a `short` name shows in the footer. It has priority, so it acts before the next key is handed out."""
-    return Binding(keys, action, short or text, show=bool(short), tooltip=text, priority=True)
-
-
-class MainScreen(Screen[None]):
-    AUTO_FOCUS = "#rows"
-    DEFAULT_CSS = """
-    MainScreen {
-        #rows { height: 3fr; }
-        #details { height: 2fr; }
-        #tree, #hex { height: 100%; }
-        #tree { width: 1fr; }
-        #hex { width: 39; }
-        &.wide #hex { width: 71; }
-        #status { height: auto; min-height: 2; max-height: 4; }
-        #status { text-wrap: nowrap; text-overflow: ellipsis; padding: 0 1; background: $panel; }
-    }
-    """
-    BINDINGS = [
-        key("question_mark", "help", "Help", "Show the keys"),
-        key("slash", "edit_filter", "Filter", "Edit the filter"),
-        key("equals_sign", "filter_field", "", "Filter on the selected field"),
-        key("escape", "cancel", "", "Cancel the work in hand, or clear the filter"),
-        key("e", "problem(1)", "Problem", "Go to the next problem"),
-        key("E", "problem(-1)", "", "Go to the previous problem"),
-        key("r", "partner", "Reply", "Jump between request and response"),
-        key("g", "go", "", "Go to a time, or to a row by its number"),
-        key("right_square_bracket", "along(1)", "", "Move later along the strip"),
-        key("left_square_bracket", "along(-1)", "", "Move earlier along the strip"),
-        key("f,ctrl+f", "find", "", "Search for text or hex"),
-        key("n", "find_next(1)", "", "Find the next"),
-        key("N", "find_next(-1)", "", "Find the previous"),
-        key("enter", "evidence", "", "Show the rows behind the finding in the status line"),
-        key("s", "statistics", "Stats", "Show the findings and statistics"),
-        key("l", "lanes", "Lanes", "Show one lane for each device"),
-        key("v", "values", "Values", "Show each device's values"),
-        key("p", "plot(False)", "Plot", "Plot the selected field over time"),
-        key("P", "plot(True)", "", "Add the selected field to the last plot"),
-        key("number_sign", "comment", "", "Give the row a comment"),
-        key("x", "mark_changes", "", "Mark the bytes that differ from the last frame of the same kind"),
-        key("X", "hide_repeats", "", "Hide the rows that repeat the last frame of their kind"),
-        key("t", "time_mode", "", "Show time since start, since the row before, or by the clock"),
-        key("space", "pause", "Pause", "Pause or resume the view; recording goes on"),
-        key("o", "protocol", "", "Change the protocol or its options"),
-        key("R", "reload", "", "Reload your protocol's file and options, and dissect again"),
-        key("c", "copy(False)", "", "Copy the frame as hex"),
-        key("C", "copy(True)", "", "Copy the frame with its fields"),
-        key("w", "save_rows", "", "Save the rows that are shown"),
-        key("ctrl+s", "save_capture", "", "Save the comments, or the live capture so far"),
-        key("d", "toggle_dark", "", "Switch between dark and light"),
-        key("q", "leave", "Quit", "Quit"),
-    ]
+class MainScreen(Panes):
+    BINDINGS = KEYS
 
     def __init__(self, timeline: Timeline, recording: Recording | None) -> None:
-        super().__init__()
-        self.timeline, self._recording = timeline, recording
-        moved = partial(self.redraw, reveal=True)
-        self.filter_box, self.overview, self.rows = (
-            FilterBox(timeline),
-            Overview(timeline, moved),
-            Rows(timeline, moved),
-        )
-        self.fields = FieldTree(self._light_bytes)
-        self.bytes = HexPane(self.fields.find_byte)
-        self._status, self._status_bar, self._status_text = (
-            Status(timeline, recording),
-            Static(id="status", markup=False),
-            "",
-        )
-        self._work: tuple[str, Job] | None = None
+        super().__init__(timeline, recording)
         self._search = ""
         self._plotted: list[Subject] = []
         self._saved_rows = 0
-        self._drawn: object = None
-        self._detailed: object = None
-        self._ticks = 0
-
-    def compose(self) -> ComposeResult:
-        yield self.filter_box
-        yield self.overview
-        yield self.rows
-        yield Horizontal(self.fields, self.bytes, id="details")
-        yield self._status_bar
-        yield Footer(compact=True, show_command_palette=False)
-
-    def on_mount(self) -> None:
-        self.set_interval(REFRESH_S, self._tick)
-
-    def on_screen_suspend(self) -> None:
-        self.app.clear_notifications()
-
-    def on_resize(self) -> None:
-        self.set_class(self.size.width >= WIDE + 20, "wide")
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if self.focused is self.filter_box.input and action not in ("focus_next", "focus_previous"):
@@ -155,97 +52,7 @@ class MainScreen(Screen[None]):
         }
         return needs.get(action, True) is not None
 
-    def say(self, text: str) -> None:
-        self.app.clear_notifications()
-        self.notify(printable(text), timeout=3, markup=False)
-
-    # Keeping in step
-
-    def _tick(self) -> None:
-        if not self.is_current:
-            return
-        self._ticks += 1
-        if self._work and not self._work[1].is_alive():
-            self._work = None
-        self.timeline.catch_up()
-        # Drawing takes the interpreter from the workers, so a long file is drawn less often once the list is full.
-        filling = not self.timeline.following and not self.timeline.is_seeking and self.timeline.count > self.rows.page
-        if not filling or not self._ticks % round(BUSY_REFRESH_S / REFRESH_S):
-            self.redraw()
-
-    def redraw(self, reveal: bool = False) -> None:
-        timeline, frame = self.timeline, self.timeline.frame
-        selected = frame and (timeline.session, frame.n, frame.findings, frame.comments)
-        self.rows.empty_text = "" if frame else self._status.empty_text()
-        state = selected, timeline.last, timeline.count, len(timeline.index.problems), self.rows.empty_text
-        if reveal or state != self._drawn:
-            self._drawn = state
-            if reveal or timeline.following or selected != self._detailed or self._filtering:
-                self.rows.reveal(timeline.position)
-            self.rows.redraw()
-            self.overview.redraw()
-        elif timeline.is_partial:
-            self.overview.redraw()
-        if selected != self._detailed:
-            self._detailed = selected
-            self.fields.show(frame)
-        if (text := self._status.text(self._work, self.size.width - 2)) != self._status_text:
-            self._status_bar.update(text, layout=text.count("\n") != self._status_text.count("\n"))
-            self._status_text = text
-
-    @property
-    def _filtering(self) -> bool:
-        return (
-            self.timeline.selection is not None
-            and self.timeline.selection.busy
-            and not self.timeline.session.trace.growing
-        )
-
-    def _light_bytes(self) -> None:
-        frame, item = self.fields.frame, self.fields.item
-        earlier, index = frame.sameness[0] if frame and frame.sameness else 0, self.timeline.index
-        self.bytes.compared = (index.frame(earlier) if earlier >= index.first else None) if self.bytes.marking else None
-        self.bytes.show(frame.wire if frame else b"", item.span if item else range(0))
-
-    def go(self, n: int | None) -> None:
-        """Select a row, even one that the filter or a pause hides."""
-        if n is None:
-            return
-        if n > self.timeline.last:
-            self.timeline.paused_at = None
-        if not self.timeline.shows(n):
-            self.apply_filter("")
-            self.say(f"The filter hid row {n}, and is cleared.")
-        self.timeline.select(n)
-        self.redraw(reveal=True)
-
-    def go_to(self, time: float) -> None:
-        self.timeline.paused_at = None
-        self.timeline.go_to(time)
-        self.redraw(reveal=True)
-
-    def _start(self, name: str, work: Callable[[Job], None]) -> None:
-        if self._work and self._work[0] != "saving":
-            self._work[1].cancel()
-        self._work = name, Job(work, self.timeline.session.notify)
-        self._work[1].start()
-
     # Filtering
-
-    def apply_filter(self, text: str | None) -> None:
-        if text is None:
-            return
-        try:
-            self.timeline.set_filter(text)
-        except FilterError as error:
-            self.filter_box.refuse(error)
-            return
-        self.filter_box.input.value = self.timeline.filter_text
-        self.set_focus(self.rows)
-        self.redraw(reveal=True)
-
-    def on_input_submitted(self, event: Input.Submitted) -> None:
-        self.apply_filter(event.value)
 
     def action_edit_filter(self) -> None:
         self.set_focus(self.filter_box.input)
