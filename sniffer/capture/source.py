@@ -6,7 +6,7 @@ import stat
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from io import FileIO
@@ -18,12 +18,13 @@ from sniffer.capture.files import is_port_name
 from sniffer.capture.following import Followed, Replaced
 from sniffer.capture.formats import read_any, tells_format
 from sniffer.capture.gunzip import Gunzip
-from sniffer.capture.landing import CannotSeek
-from sniffer.capture.model import Chunk, Line, LiveBatch
+from sniffer.capture.model import Chunk, Line
+from sniffer.capture.placing import EMPTY_WINDOW, Placing
 from sniffer.capture.reading import GUESSED, Jump, Reading
 from sniffer.capture.rotation import part_number, part_path, rotated_files
 from sniffer.capture.seeking import Seeker
 from sniffer.capture.steady import SteadyClock
+from sniffer.capture.ticks import with_ticks
 from sniffer.capture.wallclock import WallClock, zone_named
 from sniffer.capture.window import (
     Batches,
@@ -40,11 +41,8 @@ from sniffer.errors import LeftOut, Notify, SnifferError, Unread, reason
 BLOCK_SIZE = 1 << 16
 STDIN = "-"
 MAX_UNREAD = 20
-CURRENT_NS = 30_000_000_000
 POLL_S, IDLE_POLL_S = 0.01, 0.1
 _LINE, _DATA = itemgetter(0), itemgetter(2)
-
-EMPTY_WINDOW = "No bytes came in this window of time."
 
 
 class Trace:
@@ -165,35 +163,22 @@ class Trace:
         opening, batches = opening_of(batches) if self.has_window else (None, batches)
         clock = self.clock(opening) if opening else WallClock()
         window = self.window or (window_of(self.reading.start, self.reading.end, clock) if opening else Window())
-        if (
-            opening
-            and window.end
-            and window.end.ns < min(c.time_ns or clock.origin_ns for c in (*opening.before, opening.first_row))
-        ):
-            raise OutsideTrace(f"{self.name} begins at {clock.text(0)}, which is after --to")
-        self.found_window = window
+        placing, self.found_window = Placing(self.name, window, opening, clock), window
+
+        def read_from(path: str | Path, jump: Jump | None) -> Batches:
+            return self._read_on(path, self._open(path, notify, cancelled, jump), notify, cancelled)
+
         if opening and (seeker := self.seeker()):
-            with suppress(CannotSeek):
-                place, path, jump = seeker.start_for(window.start.ns) if window.start else (0, "", None)
-                self._stretch = range(
-                    place, max(place + 1, seeker.place_of(window.end.ns) if window.end else seeker.size)
-                )
-                if place:
-                    batches = self._read_on(path, self._open(path, notify, cancelled, jump), notify, cancelled)
+            batches = placing.seek(seeker, read_from) or batches
+            self._stretch = placing.stretch
         yield []
         cutter = Cutter(window, self.interrupted or bool)
-
-        def reached() -> str:
-            last_ns = (cutter.latest and cutter.latest.time_ns) or clock.origin_ns
-            return clock.moved(cutter.moved_ns).text((last_ns - clock.origin_ns) / 1e9, after_s=0)
-
         try:
             yield from cutter.cut(batches, opening)
         except OutsideTrace:
             if cancelled():
                 return
-            span = f"from {clock.text(0)} to {reached()}"
-            raise OutsideTrace(f"{self.name} runs {span}, and so ends before --from") from None
+            raise placing.ends_too_soon(cutter) from None
         if cutter.was_interrupted:
             done, total = self.progress()
             how_far = f" at {done / total:.0%}" if total else ""
@@ -356,19 +341,6 @@ def _bounded(chunks: list[Chunk]) -> Iterator[list[Chunk]]:
 
 def open_trace(path: str | Path, notify: Notify) -> Iterator[list[Chunk]]:
     return Trace(path).batches(notify)
-
-
-def with_ticks(batches: Iterable[list[Chunk]], only_if_current: bool = False) -> Iterator[list[Chunk]]:
-    """Tell the time while nothing comes: that of the last chunk, plus how long ago it was seen. That is never ahead.
-
-    A pipe may bring a capture as it is made, or an old one slowly. Only in the first does a pause mean silence.
-    """
-    offset_ns = None
-    for chunks in batches:
-        if chunks and chunks[-1].time_ns is not None:
-            is_old = only_if_current and abs(time.time_ns() - chunks[-1].time_ns) > CURRENT_NS
-            offset_ns = None if is_old else chunks[-1].time_ns - time.monotonic_ns()
-        yield chunks if chunks or offset_ns is None else LiveBatch([], time.monotonic_ns() + offset_ns)
 
 
 def _has_data(file: FileIO) -> bool:

@@ -7,7 +7,7 @@ from dissectors.kit import RESPONSE, Expert, Frame
 from dissectors.kit.exchange import CLOSED
 from dissectors.kit.text import plural, printable
 from sniffer.capture.model import Line
-from sniffer.capture.source import EMPTY_WINDOW
+from sniffer.capture.placing import EMPTY_WINDOW
 from sniffer.decode.decoder import Decoder
 from sniffer.decode.registry import FALLBACKS
 from sniffer.diagnose import causes
