@@ -10,7 +10,7 @@ from dissectors.kit import Token
 from sniffer.infer.answer import Answer
 from sniffer.infer.behaviour import Field, fields_of
 from sniffer.infer.columns import commonest, text_share
-from sniffer.infer.positions import Position, positions
+from sniffer.infer.positions import Position, parties, positions
 from sniffer.infer.roles import by_request, roles
 from sniffer.infer.seen import Key, Seen
 from sniffer.infer.text_kinds import Word, has_words, label_of, label_pattern, words_of
@@ -43,8 +43,13 @@ class Kind:
 
     @property
     def period_s(self) -> float | None:
-        times = [frame.first.time_s for frame in self.frames if frame.first.time_s is not None]
-        return median(b - a for a, b in pairwise(times)) if len(times) > 2 else None
+        """For one device."""
+        times: dict[int | None, list[float]] = {}
+        for frame in self.frames:
+            if frame.first.time_s is not None:
+                times.setdefault(frame.address, []).append(frame.first.time_s)
+        steps = [b - a for own in times.values() for a, b in pairwise(own)]
+        return median(steps) if len(steps) > 1 else None
 
 
 def _with_others(answer: Answer) -> Answer:
@@ -69,7 +74,9 @@ class Traffic:
         self.is_text = text_share(b"".join(content[shape.start_size :] for content in answer.contents[:200])) > 0.95
         self.label = label_pattern(answer.contents) if self.is_text and has_words(answer.contents) else None
         """For frames of words and numbers, the regular expression that finds their command."""
-        self.positions = [] if self.label or self.has_sides else positions(answer)
+        has_head = not self.label and not self.has_sides
+        self.parties = parties(answer) if has_head else None
+        self.positions = positions(answer, self.parties) if has_head else []
         self.head = self._head()
         places = {position.role: position.offset for position in reversed(self.head)}
         self.address_at = places.get("address")
@@ -113,7 +120,8 @@ class Traffic:
         for (start, end), content, (command, size) in zip(answer.spans, answer.contents, keys, strict=True):
             is_usual = sizes[command] <= MOST_SIZES or pairs[command, size] > len(answer.frames) / 30
             key, reads = Key(command, size if is_usual else None), (sample.read_of(start), sample.read_of(end - 1))
-            frames.append(Seen(key, byte(content, self.address_at), content, size, start, *reads))
+            address = self.parties.device(content) if self.parties else byte(content, self.address_at)
+            frames.append(Seen(key, address, content, size, start, *reads))
         return sorted(frames, key=lambda frame: (frame.first.number, frame.offset))
 
     def kinds_of(self, frames: list[Seen]) -> list[Kind]:

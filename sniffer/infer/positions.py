@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 from sniffer.infer.answer import Answer
 from sniffer.infer.columns import entropy
 
 MAX_POSITIONS, HEAD_BYTES, FEW_VALUES = 32, 8, 32
+_MOST_HEADS = 400
 
 
 class Position(NamedTuple):
@@ -17,6 +18,18 @@ class Position(NamedTuple):
     """`start`, `length`, `constant`, `address`, `command`, `counter`, `checksum` or `data`."""
     values: list[int]
     """The commonest first."""
+
+
+class Parties(NamedTuple):
+    """Where a head names both the sender and the receiver. Which is which does not matter here."""
+
+    one: int
+    other: int
+    host: int
+    """The value that nearly every frame has in one of them."""
+
+    def device(self, content: bytes) -> int:
+        return content[self.other if content[self.one] == self.host else self.one]
 
 
 def _counts_up(column: Sequence[int]) -> bool:
@@ -71,7 +84,29 @@ def _tells_size(answer: Answer, position: Position) -> bool:
     return _size_bits(answer, position) < entropy(map(len, answer.contents)) / 2
 
 
-def positions(answer: Answer) -> list[Position]:
+def parties(answer: Answer) -> Parties | None:
+    """A response has its request's destination and source the other way round."""
+    sample = answer.sample
+    in_order = sorted(zip(answer.spans, answer.contents, strict=True), key=lambda it: sample.read_of(it[0][0]).number)
+    heads = [content[:HEAD_BYTES] for _, content in in_order[:_MOST_HEADS]]
+    places = range(answer.shape.start_size * (len(answer.shape.starts) == 1), min(map(len, heads)))
+    swaps = Counter(
+        (one, other)
+        for a, b in pairwise(heads)
+        for one, other in combinations(places, 2)
+        if a[one] == b[other] != a[other] == b[one]
+    )
+    for (one, other), count in swaps.most_common(1):
+        host, times = Counter(byte for head in heads for byte in {head[one], head[other]}).most_common(1)[0]
+        is_length = answer.shape.length and answer.shape.length.at in (one, other)
+        if count >= max(4, 0.3 * len(heads)) and times >= 0.9 * len(heads) and not is_length:
+            both = {byte for head in heads for byte in (head[one], head[other])}
+            # Of only two, the host is the one at either end of the range.
+            return Parties(one, other, min(both, key=lambda it: min(it, 0x100 - it)) if len(both) == 2 else host)
+    return None
+
+
+def positions(answer: Answer, both: Parties | None) -> list[Position]:
     shape, found = answer.shape, list[Position]()
     for offset in range(MAX_POSITIONS):
         contents = [content for content in answer.contents if len(content) > offset]
@@ -82,7 +117,10 @@ def positions(answer: Answer) -> list[Position]:
 
     data_at = next((position.offset for position in found if position.role == "data"), len(found))
     reach = min(data_at + 2, *map(len, answer.contents))  # every frame must have it
-    selectors = [position for position in found if position.role == "address" and position.offset < reach][:2]
+    selectors = [position for position in found if position.role == "address" and position.offset < reach]
+    if both:
+        return _beside_parties(answer, found, selectors, both)
+    selectors = selectors[:2]
     roles = {position.offset: "address" for position in selectors}
     if codes := [position for position in selectors if len(position.values) <= FEW_VALUES]:
         # The command tells more about the frame's size than the address does, and mostly comes after it.
@@ -99,3 +137,16 @@ def positions(answer: Answer) -> list[Position]:
         position._replace(role=roles.get(position.offset, "data")) if position.role == "address" else position
         for position in found
     ]
+
+
+def _beside_parties(answer: Answer, found: list[Position], selectors: list[Position], both: Parties) -> list[Position]:
+    """The command is then among the other bytes that have few values."""
+    roles = {both.one: "address", both.other: "address"}
+    codes = [it for it in selectors if it.offset not in roles and len(it.values) <= FEW_VALUES]
+    if answer.shape.sizes and answer.shape.key_at not in roles:
+        roles[answer.shape.key_at] = "command"
+    elif codes:
+        roles[min(codes[:2], key=lambda it: round(4 * _size_bits(answer, it) / len(answer.contents))).offset] = (
+            "command"
+        )
+    return [it._replace(role=roles.get(it.offset, "data" if it.role == "address" else it.role)) for it in found]

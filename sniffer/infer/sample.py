@@ -102,14 +102,22 @@ class Sample:
     def _pauses(self) -> set[int]:
         """The clear silences. With none, the reads, which in a log are often whole frames."""
         clear = [quiet_s for quiet_s, step in self.quiet_times if step >= CLEAR_STEP]
-        if clear:
-            return set(self.silences(clear[0]))
+        return set(self.silences(clear[0])) if clear else self._long_reads
+
+    @cached_property
+    def _long_reads(self) -> set[int]:
+        """Where the reads begin, unless they are single bytes or all of one size."""
         sizes = {b - a for a, b in pairwise(sorted(self.gaps_s))}
         return set(self.gaps_s) if len(sizes) > 1 and len(self.data) > 4 * len(self.gaps_s) else set()
 
     def after_silence(self, starts: Set[int]) -> float:
         """The share of the silences that one of these follows."""
         return len(self._pauses & starts) / len(self._pauses) if len(self._pauses) > 2 else 0.0
+
+    def after_short_pause(self, starts: Set[int]) -> float:
+        """The same for the reads after no clear silence. A response comes after such a pause."""
+        others = self._long_reads - self._pauses
+        return len(others & starts) / len(others) if len(others) > 2 else 0.0
 
     def good_frames(self, framing: Framing, line: range) -> Iterator[tuple[int, bytes]]:
         """With their offsets."""

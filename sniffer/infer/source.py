@@ -181,6 +181,8 @@ def _pairing(traffic: Traffic, roles: Roles) -> str:
 def _envelope(traffic: Traffic) -> Iterator[str]:
     shape, roles = traffic.answer.shape, traffic.roles
     address, command = ("None" if at is None else f"content[{at}]" for at in (traffic.address_at, traffic.command_at))
+    if both := traffic.parties:
+        address = "device"
     size = "len(Token.split(content))" if traffic.label else "len(content)"
     if shape.literals or shape.idle:
         yield from ("if content in self.framing.literals:", "    return CONTROL, None, None")
@@ -190,6 +192,9 @@ def _envelope(traffic: Traffic) -> Iterator[str]:
         yield from (f"if {is_other}:", "    return EVENT, None, None")
     if traffic.head:
         yield from (f"if len(content) < {len(traffic.head)}:", "    return UNKNOWN, None, None")
+    if both:
+        yield f"one, other = content[{both.one}], content[{both.other}]"
+        yield f"device = other if one == 0x{both.host:02X} else one  # that one seems to be the host"
     if traffic.label:
         yield f'{(command := "word")} = re.match(rb"{traffic.label.decode()}", content)[1].decode()'
     if roles:

@@ -233,6 +233,6 @@ def _of_places(answer: Answer) -> Traits:
     yield "opens_the_capture", each * opened
     yield "closes_the_capture", each * closed
     yield "fills_the_capture", bool(opened and closed)
-    yield "follows_silence", sample.after_silence(starts)
+    yield "follows_silence", sample.after_silence(starts) + sample.after_short_pause(starts) / 2
     yield "no_idle_in_frame", idle_bits(sample.data, answer.spans) / 10
     yield "no_preamble", -answer.in_preamble

@@ -21,7 +21,8 @@ def check_text(check: Check) -> str:
     else:
         name = _PLAIN_NAMES.get(crc, crc)
     name += f" plus 0x{check.add:02X}" * bool(check.add) + f" XOR 0x{check.xor_out:02X}" * bool(check.xor_out)
-    text = f"{name} from byte {check.skip} on" + f", less the last {plural(-check.stop, 'byte')}" * bool(check.stop)
+    left_out = "byte" if check.stop == -1 else f"{-check.stop} bytes"
+    text = f"{name} from byte {check.skip} on" + f", but not the {left_out} before it" * bool(check.stop)
     text += f", with the end marker's {in_hex(check.append)}" * bool(check.append)
     return text + f", {check.order}-endian" * (check.width > 1) + ", as hex text" * check.text
 

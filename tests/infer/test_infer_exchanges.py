@@ -65,3 +65,26 @@ def test_a_word_that_is_always_or_sometimes_empty_is_no_fault(tmp_path):
     exchanges = ([line(b"GET,TEMP"), line(b"TEMP,%s,OK" % (b"%d" % (200 + n) * bool(n % 7)))] for n in range(60))
     rows = drafted(trace(tmp_path / "x.hex", exchanges))
     assert (len(rows), [it for row in rows for it in row["problems"]]) == (120, [])
+
+
+def test_a_head_with_destination_and_source_gives_the_device_and_the_command(tmp_path):
+    def exchanges():
+        for n in range(90):
+            unit, command = 1 + n % 3, 0x10 + n // 3 % 2
+            answer = [frame(0xF0, unit, command | 0x80, n, *[7] * (command & 1))] * (n != 40)
+            yield [frame(unit, 0xF0, command), *answer]
+
+    rows = drafted(trace(tmp_path / "x.hex", exchanges()))
+    assert {(row["address"], row["command"]) for row in rows if row["kind"] == "request"} == {
+        (unit, command) for unit in (1, 2, 3) for command in (0x10, 0x11)
+    }
+    assert unanswered(rows) == {(2, 0x11)}
+
+
+def test_short_pauses_settle_that_a_request_and_its_response_are_two(tmp_path):
+    exchanges = (
+        [frame(1 + n % 3, 1), frame(1 + n % 3, 0x81, 2, n) if n % 15 else frame(1, 0xFF, 5)] for n in range(180)
+    )
+    report = json.loads(sniffer("infer", trace(tmp_path / "x.hex", exchanges), "--format", "json").stdout)
+    assert (report["frames"], report["doubts"]) == (360, [])
+    assert [it["period"] for it in report["messages"] if it["command"] == 1] == [pytest.approx(0.6)]
