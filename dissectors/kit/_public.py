@@ -29,7 +29,7 @@ from dissectors.kit.hextext import HexText
 from dissectors.kit.idle import ByIdle, Idling
 from dissectors.kit.inner_check import CheckedAt
 from dissectors.kit.message import Message
-from dissectors.kit.numbers import Bcd, Number, Packed
+from dissectors.kit.numbers import Bcd, Float, Number, Packed
 from dissectors.kit.options import Option
 from dissectors.kit.pairing import NoPairing, Pairing
 from dissectors.kit.problems import Problem, problem
@@ -78,6 +78,7 @@ __all__ = [
     "Expert",
     "Fault",
     "Flags",
+    "Float",
     "Forms",
     "Frame",
     "Framing",

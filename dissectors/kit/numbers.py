@@ -1,5 +1,7 @@
-"""Numbers that `struct` cannot read: of any size, in BCD, or in a part of a byte."""
+"""Numbers other than plain integers: of any size, floats, in BCD, or in a part of a byte."""
 
+import math
+import struct
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal
 
@@ -29,6 +31,29 @@ class Number(Sized):
 
     def encode(self, value: Any) -> bytes:
         return self._steps(value).to_bytes(self.width, self.order, signed=self.signed)
+
+
+class Float(Value):
+    """IEEE 754, in a `struct` format: `f`, `<f`, `d`. What is no number, or infinite, has no value."""
+
+    def __init__(self, name: str, fmt: str = "f", **options: Any) -> None:
+        if fmt.lstrip("<>") not in ("f", "d"):
+            raise ValueError(f"{name}: the format of a Float is f or d, perhaps after a <, and not {fmt!r}")
+        super().__init__(name, fmt, **options)
+
+    def m2i(self, pkt: Any, x: float) -> float | None:
+        return shortest(x, self.sz) if math.isfinite(x) else None
+
+    def i2m(self, pkt: Any, x: Any) -> Any:
+        return math.nan if x is None else x
+
+
+def shortest(number: float, size: int) -> float:
+    """The one with the fewest digits that is sent as the same `size` bytes: 0.1, and not 0.10000000149."""
+    if size == 4 and abs(number) < 3e38:  # or else rounding may take it out of range
+        sent = struct.pack("f", number)
+        return next(it for digits in (6, 7, 8, 9) if struct.pack("f", it := float(f"{number:.{digits}g}")) == sent)
+    return number
 
 
 class Bcd(Number):
