@@ -63,6 +63,11 @@ class Device(NamedTuple):
     def of(cls, frame: Frame) -> "Device":
         return _device(frame.dissector.name, frame.address, frame.line)
 
+    @classmethod
+    def behind(cls, frame: Frame) -> "Device":
+        """A response that does not name its device is from the one that was asked."""
+        return cls.of(frame.asked if frame.address is None and frame.asked and frame.asked.check != "bad" else frame)
+
 
 DAMAGE_LANE = Device("", None)
 """Stands for junk and bad checksums, whose addresses cannot be trusted."""

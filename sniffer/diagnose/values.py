@@ -94,7 +94,7 @@ class Values:
             return []
         if any(found.code in _DOUBTS for found in frame.problems):
             return []
-        device, at, read = Device.of(frame), place_of(frame), []
+        device, at, read = Device.behind(frame), place_of(frame), []
         try:
             state = self._states.get(device) or self._states.setdefault(device, frame.dissector.state(frame.dissector))
             for measured in state.update(frame):  # it must follow all rows, wanted or not

@@ -52,7 +52,7 @@ def of_value(values: Values, series: Series) -> Subject:
         own = Values(lambda _: None)
 
         def measure(row: Frame) -> object:
-            read = own.add(row) if Device.of(row) == series.device else ()
+            read = own.add(row) if Device.behind(row) == series.device else ()
             return next((it.latest.value for it in read if (it.latest.name, it.latest.unit) == (name, unit)), None)
 
         return measure
