@@ -37,7 +37,9 @@ def infer(args: Namespace) -> int:
         report |= record.found(found, traffic)
         if args.after:
             report["differences"] = [
-                record.difference(traffic, it) for it in comparison.differences(traffic, len(before.data))
+                record.difference(own, it) | {"second_protocol": own is not traffic}
+                for own in filter(None, (traffic, traffic.second))
+                for it in comparison.differences(own, len(before.data))
             ]
         text = path and source.dissector(found, traffic, path.stem)
     print(json.dumps(report, indent=2) if args.format == "json" else "\n".join(printing.lines(report)))

@@ -3,16 +3,16 @@
 import re
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
+from math import isfinite
 from statistics import median
 from typing import NamedTuple
 
+from sniffer.infer import floats
 from sniffer.infer.columns import commonest
+from sniffer.infer.floats import Series
 from sniffer.infer.model import Order
 
 FEW_STATES, SHORTEST_TEXT = 4, 8
-
-Series = Sequence[Sequence[bytes]]
-"""The contents, in order, for each device."""
 
 
 class Field(NamedTuple):
@@ -21,9 +21,16 @@ class Field(NamedTuple):
     behaviour: str
     """`constant`, `counter`, `measurement`, `state` (it has a few values), `text` or `varies`."""
     order: Order
-    least: int
-    greatest: int
+    least: float
+    greatest: float
     distinct: int
+    is_float: bool = False
+
+    def read(self, content: bytes) -> float:
+        data = content[self.offset : self.offset + self.size]
+        return (
+            floats.read(data, self.order) if self.is_float else int.from_bytes(data, self.order, signed=self.least < 0)
+        )
 
 
 def _values(series: Series, offset: int, size: int, order: Order) -> list[list[int]]:
@@ -65,16 +72,27 @@ def _field(series: Series, offset: int, size: int, order: Order) -> Field:
     return Field(offset, size, behaviour, order, min(distinct), max(distinct), len(distinct))
 
 
-def fields_of(series: Series, start: int, end: int) -> Iterator[Field]:
+def fields_of(series: Series, start: int, end: int, float_order: Order = "big") -> Iterator[Field]:
     """Bytes are joined into a number only where a carry from one to the next was seen."""
     contents = {content for own in series for content in own}
     printable = bytes(all(32 <= content[at] < 127 for content in contents) for at in range(start, end))
     text = re.search(b"\1{%d,}" % SHORTEST_TEXT, printable)
     if text and len({content[start + text.start() : start + text.end()] for content in contents}) > 1:
-        yield from fields_of(series, start, start + text.start())
+        yield from fields_of(series, start, start + text.start(), float_order)
         yield Field(start + text.start(), len(text[0]), "text", "big", 0, 0, 0)
-        yield from fields_of(series, start + text.end(), end)
+        yield from fields_of(series, start + text.end(), end, float_order)
         return
+    for offset, size in floats.places(series, start, end, float_order):
+        yield from _integers(series, start, offset)
+        numbers = {floats.read(content[offset : offset + size], float_order) for content in contents}
+        numbers = set(filter(isfinite, numbers))
+        yield Field(offset, size, "measurement", float_order, min(numbers), max(numbers), len(numbers), True)
+        start = offset + size
+    yield from _integers(series, start, end)
+
+
+def _integers(series: Series, start: int, end: int) -> Iterator[Field]:
+    contents = {content for own in series for content in own}
     varying = [len({content[at] for content in contents}) > 1 for at in range(start, end)]
     for varies, run in groupby(range(start, end), lambda at: varying[at - start]):
         offset, *_ = places = list(run)

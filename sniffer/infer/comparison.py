@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from math import isfinite
 from typing import Any, NamedTuple
 
 from sniffer.infer.behaviour import Field
@@ -61,10 +62,10 @@ def _of_bytes(kind: Kind, before: list[Seen], after: list[Seen]) -> Iterator[Dif
     key = kind.key._replace(size=min(len(frame.content) for frame in before + after))
     # The jump between the recordings can hide that the bytes of a counter belong together.
     counters = (
-        it for own in (before, after) for it in Kind(key, own, kind.head_size).fields if it.behaviour == "counter"
+        it for own in (before, after) for it in replace(kind, key=key, frames=own).fields if it.behaviour == "counter"
     )
     counting = {at for it in counters for at in range(it.offset, it.offset + it.size)}
-    for field in Kind(key, before + after, kind.head_size).fields:
+    for field in replace(kind, key=key, frames=before + after).fields:
         old, new = _values(before, field), _values(after, field)
         if field.offset not in counting and _has_moved(field.behaviour, old, new, min(len(before), len(after))):
             yield Difference(kind.key, before[0].address, field, old, new)
@@ -79,14 +80,13 @@ def _of_words(kind: Kind, before: list[Seen], after: list[Seen]) -> Iterator[Dif
             yield Difference(kind.key, None, word, was.values, now.values)
 
 
-def _values(frames: list[Seen], field: Field) -> list[int]:
-    parts = {it.content[field.offset : field.offset + field.size] for it in frames}
-    return sorted(int.from_bytes(part, field.order, signed=field.least < 0) for part in parts)
+def _values(frames: list[Seen], field: Field) -> list[float]:
+    return sorted(it for it in {field.read(frame.content) for frame in frames} if not field.is_float or isfinite(it))
 
 
 def _has_moved(behaviour: str, old: list[Any], new: list[Any], count: int) -> bool:
     """A counter always moves, and a measurement drifts by itself: it must move by more than it varied."""
-    if behaviour in ("constant", "counter") or old == new:
+    if behaviour in ("constant", "counter") or old == new or not (old and new):
         return False
     if behaviour == "text":
         return not set(old) & set(new) and min(len(old), len(new)) == 1

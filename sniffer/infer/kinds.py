@@ -7,9 +7,11 @@ from itertools import pairwise
 from statistics import median
 
 from dissectors.kit import Token
+from sniffer.infer import floats
 from sniffer.infer.answer import Answer
 from sniffer.infer.behaviour import Field, fields_of
 from sniffer.infer.columns import commonest, text_share
+from sniffer.infer.model import Order
 from sniffer.infer.positions import Position, parties, positions
 from sniffer.infer.roles import by_request, roles
 from sniffer.infer.seen import Key, Seen
@@ -25,6 +27,7 @@ class Kind:
     frames: list[Seen]
     head_size: int
     is_worded: bool = False
+    float_order: Order = "big"
 
     @cached_property
     def words(self) -> list[Word]:
@@ -36,10 +39,14 @@ class Kind:
         """After the head."""
         if (size := self.key.size) is None or self.is_worded:
             return []
+        return list(fields_of(self.series, self.head_size, size, self.float_order))
+
+    @property
+    def series(self) -> floats.Series:
         by_address: dict[int | None, list[bytes]] = {}
         for frame in self.frames:
             by_address.setdefault(frame.address, []).append(frame.content)
-        return list(fields_of(list(by_address.values()), self.head_size, size))
+        return list(by_address.values())
 
     @property
     def period_s(self) -> float | None:
@@ -91,6 +98,16 @@ class Traffic:
             self.frames, self.roles = by_request(self.frames, self.roles)
         self.kinds = self.kinds_of(self.frames)[:MOST_KINDS]
 
+    @cached_property
+    def second(self) -> "Traffic | None":
+        """That of a second protocol, if its frames are not among these."""
+        answer, others = self.answer, set(self.answer.others)
+        if not answer.shape.other or self.has_sides or not others:
+            return None
+        return Traffic(
+            Answer(answer.shape.other, answer.sample, [row for row in answer.extras if row[1] in others], [], [])
+        )
+
     def frame_size(self, key: Key) -> int | None:
         return None if key.size is None or self.label else key.size + self.tail_size
 
@@ -129,5 +146,8 @@ class Traffic:
         groups: dict[Key, list[Seen]] = {}
         for frame in frames:
             groups.setdefault(frame.key, []).append(frame)
-        kinds = (Kind(key, own, len(self.head), bool(self.label)) for key, own in groups.items())
-        return sorted(kinds, key=lambda it: -len(it.frames))
+        kinds = [Kind(key, own, len(self.head), bool(self.label)) for key, own in groups.items()]
+        kinds.sort(key=lambda it: -len(it.frames))
+        sized = (it for it in kinds[:MOST_KINDS] if not self.label)
+        order = floats.usual_order((it.series, it.head_size, it.key.size or 0) for it in sized)
+        return [replace(it, float_order=order) for it in kinds]

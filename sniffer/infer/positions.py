@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
+from sniffer.infer import floats
 from sniffer.infer.answer import Answer
 from sniffer.infer.columns import entropy
 
@@ -84,6 +85,14 @@ def _tells_size(answer: Answer, position: Position) -> bool:
     return _size_bits(answer, position) < entropy(map(len, answer.contents)) / 2
 
 
+def _in_floats(answer: Answer) -> set[int]:
+    """A float's exponent has few values, as an address or a command has."""
+    kind = [answer.contents], answer.shape.start_size, min(HEAD_BYTES + 8, *map(len, answer.contents))
+    return {
+        at for offset, size in floats.places(*kind, floats.usual_order([kind])) for at in range(offset, offset + size)
+    }
+
+
 def parties(answer: Answer) -> Parties | None:
     """A response has its request's destination and source the other way round."""
     sample = answer.sample
@@ -106,14 +115,15 @@ def parties(answer: Answer) -> Parties | None:
     return None
 
 
-def positions(answer: Answer, both: Parties | None) -> list[Position]:
-    shape, found = answer.shape, list[Position]()
+def positions(answer: Answer, both: Parties | None = None) -> list[Position]:
+    shape, found, in_floats = answer.shape, list[Position](), _in_floats(answer)
     for offset in range(MAX_POSITIONS):
         contents = [content for content in answer.contents if len(content) > offset]
         if len(contents) < max(2, len(answer.contents) / 2):
             break
         values = [value for value, _ in Counter(content[offset] for content in contents).most_common()]
-        found.append(Position(offset, _role(answer, offset, contents), values))
+        role = _role(answer, offset, contents)
+        found.append(Position(offset, "data" if role == "address" and offset in in_floats else role, values))
 
     data_at = next((position.offset for position in found if position.role == "data"), len(found))
     reach = min(data_at + 2, *map(len, answer.contents))  # every frame must have it

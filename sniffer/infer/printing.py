@@ -60,7 +60,9 @@ def _message_lines(message: Record) -> Iterator[str]:
         what = _BEHAVIOURS[field["behaviour"]]
         if "least" in field:
             order = f", {field['order']}-endian" if field.get("size", 1) > 1 else ""
-            what = f"{what:<15}{field['least']} to {field['greatest']}{order}"
+            what = (
+                f"{what:<15}{field['least']} to {field['greatest']}{', a float' * field.get('is_float', False)}{order}"
+            )
         elif field["behaviour"] == "state":
             what = f"{what:<15}{', '.join(map(_code, field['texts']))}"
         yield f"    {field.get('name') or _place(field['offset'], field['size']):<13} {what}"
@@ -69,7 +71,11 @@ def _message_lines(message: Record) -> Iterator[str]:
 
 
 def _difference_line(it: Record) -> str:
-    message = _named(it) + ("" if it["address"] is None else f", address {it['address']:02X}")
+    message = (
+        "second protocol, " * it["second_protocol"]
+        + _named(it)
+        + ("" if it["address"] is None else f", address {it['address']:02X}")
+    )
     message += f", in answer to {bytes.fromhex(it['request']).hex(' ').upper()}" if it["request"] else ""
     if it["name"]:
         was, now = (" to ".join(dict.fromkeys(str(it[when][at]) for at in (0, -1))) for when in ("before", "after"))
@@ -78,12 +84,16 @@ def _difference_line(it: Record) -> str:
         when = "after" if it["after"][0] else "before"
         return f"  {message}: only {when}, {plural(it[when][0], 'time')}"
 
-    def shown(values: list[int]) -> str:
-        digits = [f"{value % 256 ** it['bytes']:0{2 * it['bytes']}X}" for value in values]
+    def shown(values: list[float]) -> str:
+        digits = [
+            f"{value:.7g}" if isinstance(value, float) else f"{value % 256 ** it['bytes']:0{2 * it['bytes']}X}"
+            for value in values
+        ]
         return " or ".join(digits) if len(digits) < 3 else f"{digits[0]} to {digits[-1]}"
 
     was, now = ("was", "is") if it["bytes"] == 1 else ("were", "are")
     place = _place(it["offset"], it["bytes"])
+    place += ", a float," * isinstance(it["before"][0], float)
     return f"  {message}: {place} {was} {shown(it['before'])}, and {now} {shown(it['after'])}"
 
 

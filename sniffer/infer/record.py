@@ -89,8 +89,9 @@ def _field(field: Field) -> Record:
     if field.behaviour == "text":
         return place
     if field.behaviour == "constant":
-        return place | {"hex": field.least.to_bytes(field.size).hex()}
-    return place | {"least": field.least, "greatest": field.greatest, "distinct_values": field.distinct}
+        return place | {"hex": int(field.least).to_bytes(field.size).hex()}
+    values = {"least": field.least, "greatest": field.greatest, "distinct_values": field.distinct}
+    return place | values | {"is_float": field.is_float}
 
 
 def _word(word: Word) -> Record:

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from dissectors import kit
 from dissectors.kit import _public
 from sniffer.decode.registry import BUILT_IN
+from sniffer.infer import floats
 from sniffer.infer.behaviour import FEW_STATES, Field
 from sniffer.infer.calls import WIDTH, literal
 from sniffer.infer.conclusion import Conclusion
@@ -124,7 +125,9 @@ def _declared(name: str, field: Field | Word) -> str:
     if field.behaviour in ("constant", "text"):
         return f'{"Text" if field.behaviour == "text" else "Bytes"}("{name}", {field.size}),'
     is_little = field.order == "little"
-    if field.size == 3:
+    if field.is_float:
+        call = f'Float("{name}", "{floats.form_of(field.size, field.order)}"'
+    elif field.size == 3:
         call = f'Number("{name}", 3' + ', order="little"' * is_little + ", signed=True" * (field.least < 0)
     else:
         form = "<" * is_little + (_FORMATS[field.size].lower() if field.least < 0 else _FORMATS[field.size])
@@ -244,9 +247,7 @@ def _protocol(traffic: Traffic, kinds: list[Kind], name: str) -> str:
 
 
 def _state(traffic: Traffic, head: Iterable[str], kinds: list[Kind]) -> str:
-    roles = traffic.roles
-    telling = ("byte_", "station") if roles and not roles.echoes_address else ("byte_",)  # whose response it is
-    names = [name for name in head if not name.startswith(telling)]
+    names = [name for name in head if not name.startswith("byte_")]
     names += (name for kind in kinds for name in _named(traffic, kind) if name.startswith(("fixed_", "sent_")))
     ignored = (f'"{name}"' for name in dict.fromkeys(names))
     return f"class State(DeviceState):\n    ignored = [\n{_flowed(ignored, 8)}    ]\n"

@@ -117,3 +117,53 @@ def test_the_written_dissector_finds_no_fault_in_a_healthy_bus(tmp_path, way):
 def test_a_measurement_that_swings_about_zero_is_signed():
     contents = [struct.pack(">h", value) for value in (3, -2, 9, -30, -11, 30, 4, -1)]
     assert [(field.size, field.least, field.greatest) for field in fields_of([contents], 0, 2)] == [(2, -30, 30)]
+
+
+@pytest.mark.parametrize("form", [">f", "<f", ">d", "<d"])
+def test_floats_are_found_and_read(tmp_path, form):
+    def readings(level):
+        rng = random.Random(level)
+        return [(round(rng.uniform(-20, 30), 1), level + rng.random()) for _ in range(60)]
+
+    def write(name, level):
+        sent = (frame(9, struct.pack(form[0] + 2 * form[1], *it), layout=f"B{2 * size}s") for it in readings(level))
+        (tmp_path / name).write_bytes(b"".join(sent))
+        return tmp_path / name
+
+    size = struct.calcsize(form)
+    path, (rounds, noisy) = write("x.bin", 230), zip(*readings(230), strict=True)
+    (message,) = inferred(path, "--write", tmp_path / "x.py")["messages"]
+    found = [(it["offset"], it["size"], it["least"]) for it in message["fields"] if it.get("is_float")]
+    assert found == [(3, size, min(rounds)), (3 + size, size, pytest.approx(min(noisy)))]
+    assert tuple(row["fields"]["value_3"] for row in records(path, "-p", tmp_path / "x.py")) == rounds
+    assert [it["offset"] for it in inferred(path, "--after", write("y.bin", 110))["differences"]] == [3 + size]
+
+
+def test_integers_are_not_taken_for_floats():
+    rng = random.Random(1)
+    contents = [struct.pack(">BHHIB", 0x41, 900 + rng.randrange(40), 7, 70_000 + 3 * n, n % 2) for n in range(200)]
+    assert not [it for order in ("big", "little") for it in fields_of([contents], 0, 10, order) if it.is_float]
+
+
+def test_a_second_protocol_is_compared_too(tmp_path):
+    def write(name, valve):
+        sent = []
+        for n, exchange in enumerate(exchanges(120)):
+            other = bytes([0x68, 0x11, n, n * 7 % 251, 0x20, 0x30, valve])
+            sent += [*exchange, (other + bytes([sum(other) % 256, 0x16])) * (n % 3 == 0)]
+        (tmp_path / name).write_bytes(b"".join(sent))
+        return tmp_path / name
+
+    found = inferred(write("x.bin", 1), "--after", write("y.bin", 9))["differences"]
+    assert [(it["second_protocol"], it["offset"], it["before"], it["after"]) for it in found] == [(True, 6, [1], [9])]
+
+
+def test_the_values_of_a_response_with_no_address_are_those_of_the_device_that_was_asked(tmp_path):
+    lines = []
+    for n in range(90):
+        answer = frame(0, 0xA0, 100 * (1 + n % 3) + n // 30, n, layout="BBHB")
+        lines += [f"> {frame(1 + n % 3, 0x20 + n % 2).hex()}", f"< {answer.hex()}"]
+    (path := tmp_path / "x.hex").write_text("\n".join(lines) + "\n")
+    inferred(path, "--write", tmp_path / "x.py")
+    values = json.loads(sniffer("values", path, "-p", tmp_path / "x.py", "--format", "json").stdout)
+    assert {it["address"] for it in values} == {1, 2, 3} and not [it for it in values if "station" in it["name"]]
