@@ -194,3 +194,17 @@ def test_a_frame_that_begins_like_telnet_is_kept(tmp_path):
     talk, frames = Talk(), [bytes.fromhex("fffb01a510"), bytes.fromhex("fffd81a52011")]
     path = save(tmp_path / "x.pcap", [talk.send(side, data) for side, data in enumerate(frames)])
     assert [frame.wire for frame in api.read(path)] == frames
+
+
+def test_a_well_known_port_is_the_device_even_if_it_is_the_higher(tmp_path):
+    path = save(tmp_path / "x.pcap", Talk(ports=(1128, 20000)).poll(1, 2))
+    assert [(row.line, row.kind) for row in api.read(path, flow="20000")] == [
+        ("host", "request"),
+        ("device", "response"),
+    ] * 2
+
+
+def test_a_missing_segment_is_not_laid_on_an_adapter(tmp_path):
+    packets = Talk().poll(1, 2, 3, 4)
+    said = sniffer("stats", save(tmp_path / "x.pcap", packets[:3] + packets[4:])).stdout
+    assert "missed packets" in " ".join(said.split()) and "adapter" not in said

@@ -11,6 +11,9 @@ MAX_EARLY = 64
 _TELNET_START = re.compile(rb"\xff[\xfa-\xfe](?:%c|[\0\1\3](?:\xff[\xfa-\xfe]|\Z))" % telnet.COM_PORT)
 """One command alone, with other bytes behind it, may as well begin a frame."""
 
+SERVER_PORTS = (23, 502, 20000)
+"""Of Telnet, Modbus and DNP3."""
+
 
 class Item(NamedTuple):
     """Bytes; or the value of an RFC 2217 `command`; or with neither, a gap."""
@@ -70,8 +73,9 @@ class _Stream:
 
 class Connection:
     def __init__(self, first: Segment) -> None:
-        """The host is the side that connects. If that was not captured, it is the one with the higher port."""
-        opens = first.flags & (SYN | ACK) == SYN if first.flags & SYN else first.source.port >= first.destination.port
+        """The host is the side that connects. If that was not captured, it is the one whose port is less like a server's."""
+        source, destination = ((end.port not in SERVER_PORTS, end.port) for end in (first.source, first.destination))
+        opens = first.flags & (SYN | ACK) == SYN if first.flags & SYN else source >= destination
         self.host: End = first.source if opens else first.destination
         self.device: End = first.destination if opens else first.source
         self.is_closed = False

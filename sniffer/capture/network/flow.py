@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from sniffer.capture import telnet
 from sniffer.capture.events import LINE_STATUS, MODEM_STATUS
-from sniffer.capture.network.connection import Connection, Item
+from sniffer.capture.network.connection import SERVER_PORTS, Connection, Item
 from sniffer.capture.network.packets import TCP
 from sniffer.capture.ports import Piece, Port
 
@@ -50,7 +50,7 @@ class Flow:
         self.words = {"all", str(first.device), str(first.device.port), first.device.host, first.host.host}
         """What `--flow` may call it."""
         to_many = any(end.address[-1] == 255 or end.address[0] >= 224 for end in (first.host, first.device))
-        self.may_be_serial = (first.device.port >= 1024 or first.device.port in (23, 502)) and (
+        self.may_be_serial = (first.device.port >= 1024 or first.device.port in SERVER_PORTS) and (
             transport == TCP or not to_many
         )
         """The other low ports belong to well-known services, and broadcasts mostly announce those."""

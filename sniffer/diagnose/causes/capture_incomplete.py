@@ -45,7 +45,11 @@ def conclude(case: Case) -> Iterator[Finding]:
         yield Finding("capture_incomplete", "tap", f"Not all of the input was read: {text}.", advice, "", 1 + gaps)
     if (lost := case.take("data_lost", "awaited")).count and not case.facts.unread:
         text = f"The capture has {plural(lost.count, 'gap')}, {lost.when}: {lost.mostly}."
-        advice = "Check the tap's adapter, cable and power, and the load on its computer. The bus itself may be well."
+        advice = (
+            "The capture of the network has missed packets, or cut them short. The connection itself may be well."
+            if case.facts.is_network
+            else "Check the tap's adapter, cable and power, and the load on its computer. The bus itself may be well."
+        )
         yield Finding("capture_incomplete", "tap", text, advice, 'problem == "data_lost"', lost.count)
     if (left_out := case.take("no checksum")).count:
         text = f"The checksum is left out of {plural(left_out.count, 'frame')}, so damage cannot be ruled out."
