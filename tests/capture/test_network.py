@@ -14,7 +14,7 @@ import sniffer as api
 from sniffer.capture.reading import Reading
 from sniffer.capture.source import Trace
 from sniffer.errors import SnifferError
-from tests.support import PUBLIC, SNIFFER, codes, needs_public, needs_tool, sniffer, wire
+from tests.support import PUBLIC, SNIFFER, codes, needs_public, needs_tool, records, sniffer, wire
 from tests.support.pcaps import Pcapng, pcap
 
 ETHER = Ether(src="02:00:00:00:00:01", dst="02:00:00:00:00:02")
@@ -198,10 +198,8 @@ def test_a_frame_that_begins_like_telnet_is_kept(tmp_path):
 
 def test_a_well_known_port_is_the_device_even_if_it_is_the_higher(tmp_path):
     path = save(tmp_path / "x.pcap", Talk(ports=(1128, 20000)).poll(1, 2))
-    assert [(row.line, row.kind) for row in api.read(path, flow="20000")] == [
-        ("host", "request"),
-        ("device", "response"),
-    ] * 2
+    rows = records(path, "--flow", "20000")
+    assert [(row["line"], row["kind"]) for row in rows] == [("host", "request"), ("device", "response")] * 2
 
 
 def test_a_missing_segment_is_not_laid_on_an_adapter(tmp_path):

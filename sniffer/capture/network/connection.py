@@ -73,7 +73,7 @@ class _Stream:
 
 class Connection:
     def __init__(self, first: Segment) -> None:
-        """The host is the side that connects. If that was not captured, it is the one whose port is less like a server's."""
+        """The host is the side that connects. If that was not captured, its port is the less like a server's."""
         source, destination = ((end.port not in SERVER_PORTS, end.port) for end in (first.source, first.destination))
         opens = first.flags & (SYN | ACK) == SYN if first.flags & SYN else source >= destination
         self.host: End = first.source if opens else first.destination
