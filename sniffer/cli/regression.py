@@ -71,10 +71,8 @@ def check(args: Namespace) -> int:
         except SnifferError as error:
             results.append(_unusable(path, error, 0))
     counts = [sum(result.status == status for result in results) for status in (PASSED, FAILED, UNUSABLE)]
-    print(
-        f"{counts[0]} {'updated' if args.update else 'passed'}, {counts[1]} failed"
-        + f", {counts[2]} unusable" * bool(counts[2])
-    )
+    done = f"{counts[0] + counts[1]} updated" if args.update else f"{counts[0]} passed"
+    print(f"{done}, {counts[1]} failed" + f", {counts[2]} unusable" * bool(counts[2]))
     if args.junit:
         _write_junit(Path(args.junit), results, counts)
     return max(result.status for result in results)
@@ -93,7 +91,8 @@ def _check_one(path: Path, given: Header, update: bool) -> Result:
     except SnifferError as error:
         return _unusable(path, error, time.monotonic() - began)
     verdict = "FAIL" if faults else "updated" if update else "ok"
-    print(f"{verdict} {name} ({plural(run.rows, 'row')})", *faults, sep="\n  ", flush=True)
+    written = ["its expected file was updated all the same"] * bool(update and faults)
+    print(f"{verdict} {name} ({plural(run.rows, 'row')})", *faults, *written, sep="\n  ", flush=True)
     return Result(name, FAILED if faults else PASSED, faults, time.monotonic() - began)
 
 

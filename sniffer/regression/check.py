@@ -202,7 +202,7 @@ def _explain(name: str, wanted: list[tuple[int, str, Values]], got: list[tuple[F
     faults: list[list[str]] = []
     for i, j in align([item(row[2]) for row in wanted], [item(row[1]) for row in got], kind_of):
         if len(faults) == SHOWN:
-            faults.append(["and perhaps more"])
+            faults.append([f"only the first {SHOWN} differences are shown"])
         if len(faults) > SHOWN or (faults and WINDOW_ROWS in (i, j)):  # the window's end is not the trace's
             break
         if i is not None and j is not None:

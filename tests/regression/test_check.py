@@ -168,3 +168,9 @@ def test_a_rotated_set_in_a_folder_is_one_trace(trace, tmp_path):
         sniffer("convert", trace, tmp_path / f"bus.{number:05}.pcapng")
     assert "bus.pcapng (12 rows)" in sniffer("check", "--update", tmp_path).stdout
     assert sniffer("check", tmp_path).stdout.splitlines()[-1] == "2 passed, 0 failed"
+
+
+def test_an_update_that_breaks_a_rule_says_that_it_was_made(trace):
+    done = sniffer("check", "--update", trace, "--never", "latency > 10ms")
+    assert (done.returncode, expected(trace).exists()) == (1, True)
+    assert done.stdout.endswith("updated all the same\n1 updated, 1 failed\n")
