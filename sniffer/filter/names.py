@@ -194,10 +194,12 @@ def nearest(text: str, settings: Settings) -> str | None:
     for key, words in _CALLED.items():
         if leaf in words.split():
             return key
-    if "." in text and (owners := protocols_of(prefix := text.partition(".")[0])):  # then its own fields come first
+    if "." in text and (owners := protocols_of(prefix := text.partition(".")[0])):  # then no other protocol's will do
         own = [f"{prefix}.{name.partition('.')[2]}" for name in names if name.partition(".")[0] in owners]
-        if close := get_close_matches(text.lower(), own, n=1, cutoff=0.8):
-            return close[0]
+        same_leaf = [name for name in own if name.endswith("." + leaf)]
+        return next(
+            iter(get_close_matches(text.lower(), own, n=1, cutoff=0.8) + same_leaf + [leaf] * (leaf in KEYS)), None
+        )
     close = get_close_matches(text.lower(), names, n=1, cutoff=0.8)
     same_leaf = [name for name in names if name.endswith("." + leaf)]
     by_leaf = {name.rpartition(".")[2]: name for name in reversed(names)}

@@ -89,6 +89,7 @@ def test_nested_fields_lists_and_units():
         ("modbus.exeption", 1, "did you mean modbus.exception"),
         ("temperature > 3", 1, "did you mean eac.temperature"),
         ('kind == "respons"', 9, "did you mean response"),
+        ("modbus.quantity > 1", 1, "lists a protocol's fields"),
         ("protocol == modbus", 13, "did you mean modbus-ascii or modbus-rtu or modbus-tcp"),
         ('problem == "timeout"', 12, "choose from"),
         ('andon.status == "bad paramter"', 17, "did you mean bad parameter"),
