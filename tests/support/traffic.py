@@ -123,14 +123,14 @@ EXCHANGES = {
     "mrc02": _mrc02,
     "toim": _toim,
 }
-_ALL_EXCHANGES = EXCHANGES | standards.EXCHANGES
+ALL_EXCHANGES = EXCHANGES | standards.EXCHANGES
 
 
 def conversation(protocol, rng, count):
     """At least `count` frames, in whole exchanges."""
     frames = []
     while len(frames) < count:
-        frames += _ALL_EXCHANGES[protocol](rng)
+        frames += ALL_EXCHANGES[protocol](rng)
     return frames
 
 
