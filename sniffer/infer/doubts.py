@@ -166,6 +166,8 @@ def _of_boundaries(answer: Answer, rival: Rival | None) -> Iterator[tuple[str, s
         yield "boundaries", "The frames may begin later: their first byte often comes twice, as in a preamble."
     elif check and has_fitted_constant(check) and shape.end not in (b"", *ENDS, *FLAGS) and not _is_start_shown(answer):
         yield "boundaries", "The frames may begin elsewhere: the checksum's constant may stand for their markers."
+    elif shape.starts == (b"\0",) and shape.kind != "cobs":
+        yield "boundaries", "The frames may begin later: a break on the line reads as 00 too."
     elif _has_loose_first_byte(shape) and not _is_start_shown(answer):
         yield "boundaries", "The frames may begin later: their first byte varies, and the checksum leaves it out."
     elif shape.other and _has_loose_head(shape.other):

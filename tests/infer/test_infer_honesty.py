@@ -113,3 +113,10 @@ def test_an_interrupted_search_gives_what_it_has():
     asked = []
     assert infer(take([bare(random.Random(1).randbytes(4000))]), asked.append) is None
     assert len(asked) <= 2
+
+
+def test_a_start_of_00_may_be_a_break():
+    rng = random.Random(1)
+    bodies = (bytes([0, 0x80 + n % 3, size]) + rng.randbytes(size) for n in range(90) for size in [2 + n % 4])
+    found = conclusion_for(b"".join(body + Crc16Xmodem.calcbytes(body) for body in bodies))
+    assert (len(found.answer.frames), "break" in found.doubts[0].text) == (90, True)
