@@ -74,4 +74,6 @@ def _search(sample: Sample) -> tuple[conclusion.Conclusion | None, bool]:
 def _known(sample: Sample) -> list[tuple[str, float]]:
     plugins.enable(notify)
     scores = Candidates({}, notify).fitting([sample.data[line.start : line.stop] for line in sample.lines.values()])
-    return [(score.protocol.name, score.share) for score in scores if score.frames]
+    best = max((score.share for score in scores), default=0)
+    # Two protocols may share a line, but not the same bytes.
+    return [(it.protocol.name, it.share) for it in scores if it.frames and (it.share == best or it.share + best < 1.1)]
