@@ -10,6 +10,8 @@ from sniffer.infer.columns import commonest
 from sniffer.infer.seen import Key, Seen
 
 LEAST_PAIRS = 4
+MOST_VARYING_BYTES = 6
+"""In a request. A frame with more is rather a report."""
 
 
 class Roles(NamedTuple):
@@ -118,9 +120,20 @@ def _change(asked: int | str | None, answered: int | str | None) -> object:
     return 0 if asked == answered else (asked, answered)
 
 
+def _varying_bytes(frames: list[Seen]) -> float:
+    """How many bytes of a frame take several values among those of its kind, on average."""
+    kinds: dict[tuple[Key, int | None, int], list[bytes]] = {}
+    for frame in frames:
+        kinds.setdefault((frame.key, frame.address, len(frame.content)), []).append(frame.content)
+    counts = (len(own) * sum(len(set(column)) > 2 for column in zip(*own, strict=True)) for own in kinds.values())
+    return sum(counts) / len(frames)
+
+
 def _asks(found: Roles) -> float:
     """Any cycle of reports takes turns too. But a response repeats something of its request, or says more than it."""
     pairs, points = found.pairs, 0.0
+    if _varying_bytes([asked for asked, _ in pairs]) > MOST_VARYING_BYTES:
+        return 0
     for values in ([(a.key.command, b.key.command) for a, b in pairs], [(a.address, b.address) for a, b in pairs]):
         asked, answered = map(set, zip(*values, strict=True))
         is_repeated = commonest(_change(*pair) for pair in values)[1] > 0.9

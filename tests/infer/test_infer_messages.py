@@ -167,3 +167,10 @@ def test_the_values_of_a_response_with_no_address_are_those_of_the_device_that_w
     inferred(path, "--write", tmp_path / "x.py")
     values = json.loads(sniffer("values", path, "-p", tmp_path / "x.py", "--format", "json").stdout)
     assert {it["address"] for it in values} == {1, 2, 3} and not [it for it in values if "station" in it["name"]]
+
+
+def test_reports_that_take_turns_are_no_requests_though_their_numbers_are_related(tmp_path):
+    rng = random.Random(1)
+    sent = [frame(0x10 + n % 4, rng.randbytes(10 + n % 2 * 8), layout=f"B{10 + n % 2 * 8}s") for n in range(160)]
+    (tmp_path / "x.bin").write_bytes(b"".join(sent))
+    assert inferred(tmp_path / "x.bin")["roles_by"] is None
