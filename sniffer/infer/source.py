@@ -102,6 +102,7 @@ def _head_fields(traffic: Traffic) -> Iterator[tuple[str, str]]:
                 yield "length", f'Int("length"{form}{", hidden=True" * (not shape.length.mask)})'
         else:
             name = {"constant": f"fixed_{offset}", "data": f"byte_{offset}"}.get(role) or _FIELD_NAMES.get(role, role)
+            name = "other_station" if traffic.parties and offset == traffic.parties.other else name
             name += f"_{offset}" * (name in used or role == "length")
             yield name, f'Int("{name}"{", hidden=True" * (role in hidden)})'
             used.add(name)
