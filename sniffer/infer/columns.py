@@ -111,3 +111,8 @@ def has_top_bit_starts(frames: Sequence[bytes], end: bytes = b"") -> bool:
 
 def text_share(data: bytes) -> float:
     return 1 - len(data.translate(None, bytes(range(32, 127)) + b"\t\r\n")) / max(1, len(data))
+
+
+def likeness(values: Sequence[int]) -> float:
+    """The chance that two of them are equal."""
+    return sum(count * (count - 1) for count in Counter(values).values()) / max(1, len(values) * (len(values) - 1))

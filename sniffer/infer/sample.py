@@ -11,10 +11,11 @@ from dissectors.kit import Framing
 from sniffer.capture.model import Chunk
 from sniffer.decode.leftovers import Verdict
 from sniffer.decode.scanner import scan
-from sniffer.infer.columns import frequencies, text_share
+from sniffer.infer.columns import frequencies, likeness, text_share
 from sniffer.infer.model import Span
 
 SAMPLE_BYTES = 64 << 10
+FEWEST_BATCHES, SLOWEST_BEAT_S = 8, 0.04
 CLEAR_STEP = 3
 """How many times as long as the gaps in frames those between must be, to be evidence on their own."""
 
@@ -88,14 +89,33 @@ class Sample:
         return [at for at, gap in self.gaps_s.items() if gap > quiet_s]
 
     @cached_property
+    def batch_s(self) -> float:
+        """The longest gap that is only the adapter's doing, or 0.
+
+        An adapter hands on what it has at a steady beat, and so cuts frames anywhere. That shows as many equal, short
+        gaps, after which the bytes are far less alike than after the others.
+        """
+        gaps = sorted(self.gaps_s.values())
+        if len(gaps) < FEWEST_BATCHES or (beat_s := gaps[len(gaps) // 10]) > SLOWEST_BEAT_S:
+            return 0.0
+        limit_s = max(1.5 * beat_s, beat_s + 0.001)
+        short, long = (
+            [self.data[at] for at, gap in self.gaps_s.items() if (gap > limit_s) == it] for it in (False, True)
+        )
+        chance = likeness(self.data)
+        after_silence = likeness(long) if len(long) >= FEWEST_BATCHES else 2 * chance + 0.2
+        return limit_s if likeness(short) - chance < (after_silence - chance) / 2 else 0.0
+
+    @cached_property
     def quiet_times(self) -> list[tuple[float, float]]:
         """Times that may part the gaps in frames from those between, each with how wide a step it stands in."""
-        gaps = sorted(max(gap, 1e-5) for gap in self.gaps_s.values())
+        gaps = sorted(max(gap, 1e-5) for gap in self.gaps_s.values() if gap > self.batch_s)
         if len(gaps) < 3:
             return []
         margin = max(2, min(10, len(gaps) // 20))
         steps = sorted(((high / low, low) for low, high in pairwise(gaps[margin:-margin])), reverse=True)
-        times = [(low * step**0.5, step) for step, low in steps[:2] if step > 1.5] + [(gaps[0] / 2, 1.0)]
+        times = [(low * step**0.5, step) for step, low in steps[:2] if step > 1.5]
+        times.append((self.batch_s, CLEAR_STEP) if self.batch_s else (gaps[0] / 2, 1.0))
         return [(float(f"{time:.2g}"), step) for time, step in times]
 
     @cached_property
@@ -106,7 +126,9 @@ class Sample:
 
     @cached_property
     def _long_reads(self) -> set[int]:
-        """Where the reads begin, unless they are single bytes or all of one size."""
+        """Where the reads begin, unless they are single bytes, all of one size, or the adapter's batches."""
+        if self.batch_s:
+            return set(self.silences(self.batch_s))
         sizes = {b - a for a, b in pairwise(sorted(self.gaps_s))}
         return set(self.gaps_s) if len(sizes) > 1 and len(self.data) > 4 * len(self.gaps_s) else set()
 

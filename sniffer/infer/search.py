@@ -33,7 +33,9 @@ class Search:
         readings, data = self.readings, self._data
         if len(set(data)) < 2 or not go_on():
             return []
-        exact = [*cuts.lines(data), *cuts.bursts(self._sample), *cuts.between_flags(data)]
+        # An adapter's batches hide the short pauses, so a burst may be several frames. It is then only a last clue.
+        bursts, is_batched = list(cuts.bursts(self._sample)), bool(self._sample.batch_s)
+        exact = [*cuts.lines(data), *bursts * (not is_batched), *cuts.between_flags(data)]
         for shape in escapes.customary(data):
             self._clues.escaping(shape)
         for cut in exact:
@@ -43,6 +45,8 @@ class Search:
             if not go_on():
                 return readings.credible
             step()
+        for cut in bursts if is_batched and not readings.is_settled else ():
+            self._clues.exactly(cut, False)
         self._clues.look_closer()
         return readings.credible
 

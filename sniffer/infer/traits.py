@@ -227,7 +227,7 @@ def _of_places(answer: Answer) -> Traits:
     opened: float = sample.opens * sum(line.start in starts for line in sample.lines.values())
     closed = sample.closes * sum(line.stop in ends for line in sample.lines.values())
     shape = answer.shape
-    if not shape.any_check and not shape.length and shape.kind in ("trial", "delimited", "lines", "idle"):
+    if not shape.any_check and not shape.length and shape.kind in ("trial", "delimited", "lines", "idle", "silence"):
         # A frame that needs no marker there fits any edge, and a start may have been taken from the first bytes.
         opened, closed = opened * bool(shape.starts) * (1 if shape.end else 0.5), closed * bool(shape.end)
     yield "opens_the_capture", each * opened
