@@ -14,6 +14,8 @@ from sniffer.infer.sample import Sample
 
 MIN_GAIN_BITS, MIN_SHARE, PLAIN_MIN_SHARE = 60, 0.3, 0.6
 _MOST_WEIGHED, _MARKED_GAIN_BITS = 200, 12
+_SHORTEST_PLAIN = 2.5
+"""The mean size of frames with no checksum."""
 _NEXT_MARKER_BITS = 7
 """For a length that leads to the very next marker, and not just to one of many."""
 
@@ -186,6 +188,11 @@ class Answer:
         needed = WORTH_TELLING_BITS if self.shape.starts or self.shape.end or self.shape.length else SURE_BITS * 0.6
         return patterned and self.coverage > 0.5 and self.checksum_bits >= needed
 
+    @property
+    def is_mere_numbers(self) -> bool:
+        """Pieces of about two bytes, with no checksum, are rather the numbers in a frame."""
+        return not self.shape.any_check and sum(map(len, self.frames)) < _SHORTEST_PLAIN * len(self.frames)
+
     def _has_plausible_others(self) -> bool:
         """With no checksum, the remains of a few damaged frames may pass for a second kind, and so may a preamble."""
         if self.shape.other and self.shape.other.any_check:
@@ -198,6 +205,8 @@ class Answer:
         shape, sample = self.shape, self.sample
         if shape.kind in ("lines", "hex") or self.length_bits >= SURE_BITS:
             return True
+        if self.is_mere_numbers:
+            return False
         if shape.starts and self.distinct >= SURE_FRAMES and has_top_bit_starts(self.frames, shape.end):
             return self.coverage > 0.9 and self.gain > MIN_GAIN_BITS
         if sample.is_text_lines and (shape.kind != "delimited" or shape.end not in custom.ENDS):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from sniffer.infer import partly, splitting
 from sniffer.infer.answer import Answer, confirm
+from sniffer.infer.custom import ENDS
 from sniffer.infer.readings import Readings
 from sniffer.infer.shapes import spelt
 from sniffer.infer.traits import merit
@@ -19,7 +20,8 @@ def ranked(readings: Readings) -> list[Answer]:
 
     def is_likelier(other: Answer) -> bool:
         is_plain = not other.shape.any_check and not other.shape.other and other.shape.idle == best.shape.idle
-        return is_plain and other.coverage > best.coverage - 0.01 and merit(other) > merit(best) + LEAST_LEAD
+        is_whole = other.coverage > best.coverage - 0.01 and not other.is_mere_numbers
+        return is_plain and is_whole and merit(other) > merit(best) + LEAST_LEAD
 
     is_firm = best.shape.any_check or best.shape.kind in ("lines", "hex") or best.sample.is_text_lines
     return credible if is_firm else [*filter(is_likelier, readings.candidates), *credible]
@@ -54,3 +56,12 @@ def as_hex(answer: Answer) -> Answer:
         hexed = confirm(replace(found[0], check=of_digits), answer.sample)
         return hexed if hexed.rows == answer.rows else answer
     return answer
+
+
+def without_number_as_start(answer: Answer) -> Answer:
+    """Lines may begin with digits that did not change in the recording, such as the hour."""
+    shape = answer.shape
+    if not shape.starts or shape.end not in ENDS or shape.other or not all(it[:1].isdigit() for it in shape.starts):
+        return answer
+    bare = confirm(replace(shape, starts=()), answer.sample)
+    return bare if set(bare.rows) >= set(answer.rows) else answer

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from sniffer.infer import choice, doubts, escapes, second, second_look
 from sniffer.infer.answer import Answer
+from sniffer.infer.columns import text_share
 from sniffer.infer.doubts import Doubt, Rival
 from sniffer.infer.effort import Allowance
 from sniffer.infer.evidence import SURE_BITS
@@ -18,6 +19,8 @@ CARRIED, CARRIED_LEAD, FINAL_PLACINGS = 4, 6, 6
 CARRIED_BYTES = 60_000
 WHOLE_S, PART_S, OTHER_S = 5.5, (3.5, 1.5), 0.8
 """The allowances: for everything, for each part that is searched, and for a second protocol."""
+TEXT_SHARE = 0.4
+"""Of a part's allowance, for lines of nothing but text. Their ends are known, so little is left to search for."""
 
 Progress = Callable[[float], bool]
 """Is given the share that is done, and says whether to go on."""
@@ -47,10 +50,11 @@ def infer(sample: Sample, progress: Progress = lambda _: True) -> Conclusion | N
     def go_on() -> bool:
         return progress(min(0.95, readings.allowance.share_used))
 
+    is_plain_text = sample.is_text_lines and text_share(sample.data) == 1
     # A trace may open with a boot message or noise, and a short one may have too little in any part.
     parts, searches = [(0.0, share), (1 - share, 1.0) if share < 0.5 else (0.0, 1.0)], list[Searched]()
     for (since, until), seconds in zip(parts, PART_S, strict=True):
-        search = Search(sample.part(since, until), Allowance(seconds))
+        search = Search(sample.part(since, until), Allowance(seconds * (TEXT_SHARE if is_plain_text else 1)))
         if found := search.run(go_on):
             searches.append((found, since, until))
             _carry_over(search.readings, readings)
@@ -69,7 +73,7 @@ def _concluded(readings: Readings, searches: list[Searched]) -> Conclusion:
         found = [doubts.partly_checked(best), *doubts.of_places(plain, rival)]
         return Conclusion(plain, found, rival, readings.candidates)
     is_tested = any(doubts.is_tested(best, it, since, until) for answers, since, until in searches for it in answers)
-    rival, best = doubts.rival_of(best, others), choice.as_hex(best)
+    rival, best = doubts.rival_of(best, others), choice.as_hex(choice.without_number_as_start(best))
     return Conclusion(best, list(doubts.of(best, rival, is_tested)), rival, readings.candidates)
 
 

@@ -15,7 +15,7 @@ FRAMING_BITS = 5
 """For the framings that each search is repeated on."""
 WORTH_TELLING_BITS, SURE_BITS, SURE_FRAMES = 2, 24, 8
 _USUAL = ("sum8", "lrc", "xor", "sum16", "lrc16")
-_COPY_VALUES = 1.5
+_COPY_VALUES, _DIGIT_BITS = 1.5, log2(10)
 
 
 def cost_bits(check: Check) -> float:
@@ -53,13 +53,20 @@ def is_copy(check: Check, bodies: Sequence[bytes]) -> bool:
     )
 
 
+def _bits_of(column: set[int]) -> int:
+    return 8 - (max(column) < 0x80 and len(column) > 6)
+
+
 def predicted_bits(check: Check, bodies: Collection[bytes], tries: float = 1) -> float:
     """For distinct bodies that pass, each after so many `tries`. The cost of the check is not taken off."""
     values = {value_of(check, body) for body in bodies}
-    if not values:
+    # Where the data allow only a few values, and as many ends are tried, some end always passes.
+    if not values or (len(bodies) > 4 * len(values) and tries >= max(2, len(values) / 2)):
         return 0.0
     columns = [set(column) for column in zip(*values, strict=True)]
-    each = sum(8 - (max(column) < 0x80 and len(column) > 6) for column in columns if len(column) > 1) - log2(tries)
+    each = sum(_bits_of(column) for column in columns if len(column) > 1) - log2(tries)
+    if len(values) > 5 and all(body[-check.size :].isdigit() for body in bodies):
+        each = min(each, _DIGIT_BITS * check.size) / 2  # a checksum would have letters too, so this is rather a number
     # A byte that never changes may be a marker or data. It counts once, and not if a constant was fitted to it.
     once = 0 if has_fitted_constant(check) else sum(8 if any(column) else 3 for column in columns if len(column) == 1)
     once = once if check.is_crc else min(8, once)  # a sum of one word is a copy of it

@@ -6,6 +6,8 @@ import random
 import pytest
 
 from dissectors import kit
+from sniffer.infer.evidence import SURE_BITS, predicted_bits
+from sniffer.infer.model import Check
 from sniffer.infer.text_kinds import label_of, label_pattern, words_of
 from tests.support import records, sniffer
 
@@ -76,3 +78,20 @@ def test_a_token_may_be_padded_or_empty():
 
     assert Weight.reader.read(b"ST ,,-  1.50 ") == ({"state": "ST", "net": -1.5}, (), b"")
     assert bytes(Weight(state="US", net=2)) == b"US,,2\n"
+
+
+def test_the_last_digit_of_a_number_is_no_proof_of_a_checksum():
+    bodies = {b"21.80%02d" % n for n in range(30)}
+    assert predicted_bits(Check("xor", 1), bodies) < SURE_BITS
+
+
+def test_lines_do_not_begin_with_the_hour_at_which_they_were_recorded(tmp_path):
+    def lines(hour):
+        rng = random.Random(hour)
+        bodies = (b"%02d27%02d%+05d%04d" % (hour, n, rng.randint(-900, 900), rng.randrange(9999)) for n in range(60))
+        return b"".join(b"%s%02X\r\n" % (body, sum(body) % 256) for body in bodies)
+
+    (tmp_path / "x.bin").write_bytes(lines(22))
+    (tmp_path / "later.bin").write_bytes(lines(9))
+    sniffer("infer", tmp_path / "x.bin", "--write", tmp_path / "x.py")
+    assert [row["check"] for row in records(tmp_path / "later.bin", "-p", tmp_path / "x.py")] == ["ok"] * 60
