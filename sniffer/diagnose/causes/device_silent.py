@@ -60,9 +60,8 @@ def _silent(case: Case, devices: list[Device], missed: dict[Device | None, Evide
     advice = _SILENT + " Is the wire with the replies tapped?" * (not facts.replies)
     if len(devices) > _MOST_NAMED:
         count = sum(facts.devices[device].requests for device in devices)
-        names = ", ".join(str(device.address) for device in devices[:8]) + f" and {len(devices) - 8} more" * (
-            len(devices) > 8
-        )
+        names = ", ".join(str(device.address) for device in devices[:8])
+        names += f" and {len(devices) - 8} more" * (len(devices) > 8)
         text = f"{len(devices)} addresses answered none of {count} requests: {names}."
         yield Finding(
             "device_silent",
