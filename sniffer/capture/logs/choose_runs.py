@@ -4,7 +4,7 @@ import re
 
 from dissectors.kit.text import ascii_column
 from sniffer.capture.logs.direction import Weight, names_side_last, side_of
-from sniffer.capture.logs.runs import LISTS, TEXTS, Run, Spelling, could_be_digits, find_runs, text_run
+from sniffer.capture.logs.runs import LISTS, NOT_HEX, TEXTS, Run, Spelling, could_be_digits, find_runs, text_run
 from sniffer.capture.logs.style import Style
 from sniffer.capture.logs.words import NEAR
 from sniffer.capture.spelling import MAX_ROW, letters
@@ -17,7 +17,6 @@ _TEXT_LABEL = re.compile(
 )
 _ENDS_WITH_CONTROL = re.compile(r"\\[rn]$|[<\[](?:CR|LF)[>\]]$")
 _GAP = re.compile(r"[ \t|;]++")
-_NOT_HEX = re.compile(r"[^0-9a-fA-F]")
 _BETWEEN_FIELDS = re.compile(r"[-|,\[\] ]{1,7}| ?[|\]]->[|\[]")
 
 
@@ -78,7 +77,7 @@ def _before_column(text: str, run: Run) -> bytes | None:
         column = text[gap.end() :].rstrip(" |")
         if len(column) > len(run.data) + 2:
             break
-        data = run.data[: len(_NOT_HEX.sub("", text[run.start : gap.start()])) // 2]
+        data = run.data[: len(NOT_HEX.sub("", text[run.start : gap.start()])) // 2]
         is_set_apart = len(gap[0]) > 1 or gap[0] == "\t" or (run.end < len(text) and len(data) > 3)
         if is_set_apart and 0 < len(column) <= len(data) + 2 and letters(column) == letters(ascii_column(data)):
             return data if letters(column) or len(column) == len(data) else None

@@ -2,6 +2,7 @@
 
 import re
 
+from sniffer.capture.logs.runs import NOT_HEX
 from sniffer.capture.spelling import MAX_ROW
 
 _PAIR = r"(?:0x[0-9a-f]{1,2}|0[0-9a-f]|[a-f]\d|\d[a-f]|(?-i:[A-F]{2}))"
@@ -27,7 +28,6 @@ _NEARLY_BYTES = re.compile(
 )
 _WITH_UNIT = re.compile(r"\d++[sx]")
 _LONG_WORD = re.compile(r"(?<![\w.:/-])(?:0x)?(\w{9,}+)(?![.:/-]\w)")
-_NOT_HEX = re.compile(r"[^0-9a-fA-F]")
 _AROUND_A_WORD = re.compile(
     r"(?<![\w.:/-])(?:[0-9a-f]{2}[ ,]){2,3}(?![0-9a-f]{2}\b)(\w{1,5})(?:[ ,][0-9a-f]{2}\b){2}", re.IGNORECASE
 )
@@ -65,7 +65,7 @@ def is_nearly_bytes(word: str) -> bool:
 def is_mistyped_message(text: str, is_packed: bool) -> bool:
     """For a line in which no bytes were found: whether it would have some, but for one wrong key."""
     if is_packed:
-        wrong_keys = {word: _NOT_HEX.findall(word) for word in _LONG_WORD.findall(text[:MAX_ROW])}
+        wrong_keys = {word: NOT_HEX.findall(word) for word in _LONG_WORD.findall(text[:MAX_ROW])}
         return any(
             keys in (["O"], ["l"]) or (len(keys) <= 1 and _is_surely_hex(word)) for word, keys in wrong_keys.items()
         )

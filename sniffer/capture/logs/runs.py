@@ -71,6 +71,7 @@ def _compile(pattern: str) -> re.Pattern[str]:
     return re.compile(pattern.replace("H", "[0-9a-f]"), re.ASCII | re.IGNORECASE)
 
 
+NOT_HEX = re.compile(r"[^0-9a-fA-F]")
 _START, _END = r"(?<![\w\\$])(?<!\d[./])", r"(?!\w|[.:]\d)"
 _NUMBER = r"(?:H{1,3}+|-\d{1,3}+)"
 _BLANKS = _compile(rf"{_START}{_NUMBER}{_END}(?:[ \t]{{1,12}}+{_NUMBER}{_END})*+")
