@@ -43,10 +43,14 @@ class Answer:
         return [(at, at + len(wire)) for at, wire in self.rows]
 
     @cached_property
-    def others(self) -> list[bytes]:
-        """The frames of the second protocol."""
+    def other_rows(self) -> list[Row]:
+        """Those of the second protocol."""
         other = self.shape.other
-        return [wire for _, wire in self.extras if wire.startswith(other.starts)] if other else []
+        return [(at, wire) for at, wire in self.extras if wire.startswith(other.starts)] if other else []
+
+    @cached_property
+    def others(self) -> list[bytes]:
+        return [wire for _, wire in self.other_rows]
 
     @cached_property
     def contents(self) -> list[bytes]:

@@ -83,16 +83,15 @@ def fields_of(series: Series, start: int, end: int, float_order: Order = "big") 
         yield from fields_of(series, start + text.end(), end, float_order)
         return
     for offset, size in floats.places(series, start, end, float_order):
-        yield from _integers(series, start, offset)
+        yield from _integers(series, contents, start, offset)
         numbers = {floats.read(content[offset : offset + size], float_order) for content in contents}
         numbers = set(filter(isfinite, numbers))
         yield Field(offset, size, "measurement", float_order, min(numbers), max(numbers), len(numbers), True)
         start = offset + size
-    yield from _integers(series, start, end)
+    yield from _integers(series, contents, start, end)
 
 
-def _integers(series: Series, start: int, end: int) -> Iterator[Field]:
-    contents = {content for own in series for content in own}
+def _integers(series: Series, contents: set[bytes], start: int, end: int) -> Iterator[Field]:
     varying = [len({content[at] for content in contents}) > 1 for at in range(start, end)]
     for varies, run in groupby(range(start, end), lambda at: varying[at - start]):
         offset, *_ = places = list(run)

@@ -30,7 +30,7 @@ class Difference(NamedTuple):
 def differences(traffic: Traffic, after_from: int) -> Iterator[Difference]:
     """`after_from` is the offset of the second recording in the sample."""
     asked = _questions(traffic, after_from)
-    for kind in traffic.kinds_of(traffic.frames):
+    for kind in traffic.all_kinds:
         for address in dict.fromkeys(frame.address for frame in kind.frames):
             own = [frame for frame in kind.frames if frame.address == address]
             before, after = _parted(own, after_from)

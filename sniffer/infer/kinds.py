@@ -41,27 +41,27 @@ class Kind:
             return []
         return list(fields_of(self.series, self.head_size, size, self.float_order))
 
+    @cached_property
+    def _by_device(self) -> list[list[Seen]]:
+        by_address: dict[int | None, list[Seen]] = {}
+        for frame in self.frames:
+            by_address.setdefault(frame.address, []).append(frame)
+        return list(by_address.values())
+
     @property
     def series(self) -> floats.Series:
-        by_address: dict[int | None, list[bytes]] = {}
-        for frame in self.frames:
-            by_address.setdefault(frame.address, []).append(frame.content)
-        return list(by_address.values())
+        return [[frame.content for frame in own] for own in self._by_device]
 
     @property
     def period_s(self) -> float | None:
         """For one device."""
-        times: dict[int | None, list[float]] = {}
-        for frame in self.frames:
-            if frame.first.time_s is not None:
-                times.setdefault(frame.address, []).append(frame.first.time_s)
-        steps = [b - a for own in times.values() for a, b in pairwise(own)]
+        times = ([it.first.time_s for it in own if it.first.time_s is not None] for own in self._by_device)
+        steps = [b - a for own in times for a, b in pairwise(own)]
         return median(steps) if len(steps) > 1 else None
 
 
 def _with_others(answer: Answer) -> Answer:
-    others = set(answer.others)
-    return replace(answer, rows=sorted(answer.rows + [row for row in answer.extras if row[1] in others]), is_mixed=True)
+    return replace(answer, rows=sorted(answer.rows + answer.other_rows), is_mixed=True)
 
 
 def _takes_turns(answer: Answer) -> bool:
@@ -96,17 +96,17 @@ class Traffic:
         self.roles = roles(self.frames)
         if self.roles and self.has_commands and self.roles.are_answers_alike:
             self.frames, self.roles = by_request(self.frames, self.roles)
-        self.kinds = self.kinds_of(self.frames)[:MOST_KINDS]
+        self.all_kinds = self._kinds()
+        """The commonest first."""
+        self.kinds = self.all_kinds[:MOST_KINDS]
 
     @cached_property
     def second(self) -> "Traffic | None":
         """That of a second protocol, if its frames are not among these."""
-        answer, others = self.answer, set(self.answer.others)
-        if not answer.shape.other or self.has_sides or not others:
+        answer = self.answer
+        if not answer.shape.other or self.has_sides or not answer.other_rows:
             return None
-        return Traffic(
-            Answer(answer.shape.other, answer.sample, [row for row in answer.extras if row[1] in others], [], [])
-        )
+        return Traffic(Answer(answer.shape.other, answer.sample, answer.other_rows, [], []))
 
     def frame_size(self, key: Key) -> int | None:
         return None if key.size is None or self.label else key.size + self.tail_size
@@ -141,10 +141,9 @@ class Traffic:
             frames.append(Seen(key, address, content, size, start, *reads))
         return sorted(frames, key=lambda frame: (frame.first.number, frame.offset))
 
-    def kinds_of(self, frames: list[Seen]) -> list[Kind]:
-        """The commonest first."""
+    def _kinds(self) -> list[Kind]:
         groups: dict[Key, list[Seen]] = {}
-        for frame in frames:
+        for frame in self.frames:
             groups.setdefault(frame.key, []).append(frame)
         kinds = [Kind(key, own, len(self.head), bool(self.label)) for key, own in groups.items()]
         kinds.sort(key=lambda it: -len(it.frames))
